@@ -1,0 +1,149 @@
+package dev.drover.transport.files;
+
+import static java.lang.foreign.ValueLayout.JAVA_INT;
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
+
+import dev.drover.transport.linux.Descriptor;
+import dev.drover.transport.linux.ErrnoException;
+import dev.drover.transport.linux.NativeFunction;
+import java.io.Closeable;
+import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.lang.foreign.MemorySegment;
+import java.nio.file.Files;
+import java.nio.file.Path;
+
+/** A file of a fixed size whose holes are found, kept and made. */
+public final class SparseFile implements Closeable {
+  private static final NativeFunction LSEEK =
+      NativeFunction.named("lseek", JAVA_LONG, JAVA_INT, JAVA_LONG, JAVA_INT);
+  private static final NativeFunction FALLOCATE =
+      NativeFunction.named("fallocate", JAVA_INT, JAVA_INT, JAVA_INT, JAVA_LONG, JAVA_LONG);
+  private static final int SEEK_DATA = 3;
+  private static final int SEEK_HOLE = 4;
+  private static final int PUNCH_HOLE_KEEPING_SIZE = 0x03;
+  private static final long FICLONE = 0x40049409L;
+  private static final int COPY_BYTES = 1 << 20;
+
+  private final RandomAccessFile file;
+  private final Descriptor descriptor;
+  private final long size;
+
+  // RandomAccessFile, since an interrupt would close a FileChannel under its other users.
+  private SparseFile(Path path, boolean writable) throws IOException {
+    size = Files.size(path);
+    file = new RandomAccessFile(path.toFile(), writable ? "rw" : "r");
+    try {
+      descriptor = Descriptor.open(path, writable ? Descriptor.READ_WRITE : Descriptor.READ_ONLY);
+    } catch (IOException e) {
+      file.close();
+      throw e;
+    }
+  }
+
+  public static SparseFile openForReading(Path path) throws IOException {
+    return new SparseFile(path, false);
+  }
+
+  /** Opens a file for writing, first creating it if it is absent and giving it this size. */
+  public static SparseFile openForWriting(Path path, long size) throws IOException {
+    if (Files.notExists(path)) {
+      Files.createFile(path, DurableFiles.PRIVATE_FILE);
+    }
+    try (var sizing = new RandomAccessFile(path.toFile(), "rw")) {
+      sizing.setLength(size);
+    }
+    return new SparseFile(path, true);
+  }
+
+  /** Makes {@code to} a copy of {@code from}, grown to {@code size}: by reflink where it can. */
+  public static void copy(Path from, Path to, long size) throws IOException {
+    Files.deleteIfExists(to);
+    try (SparseFile source = openForReading(from);
+        SparseFile target = openForWriting(to, 0)) {
+      if (!target.reflink(source)) {
+        target.copyData(source);
+      }
+      target.file.setLength(size);
+    }
+  }
+
+  public long size() {
+    return size;
+  }
+
+  /** Returns where the first data at or after {@code offset} is, or the size if there is none. */
+  public synchronized long nextData(long offset) throws IOException {
+    return seek(offset, SEEK_DATA);
+  }
+
+  public synchronized void read(long offset, byte[] into, int length) throws IOException {
+    file.seek(offset);
+    file.readFully(into, 0, length);
+  }
+
+  public synchronized void write(long offset, byte[] from, int length) throws IOException {
+    file.seek(offset);
+    file.write(from, 0, length);
+  }
+
+  /** Makes a range read as zero, freeing its space where the file system can. */
+  public synchronized void zero(long offset, long length) throws IOException {
+    try {
+      FALLOCATE.call(descriptor.number(), PUNCH_HOLE_KEEPING_SIZE, offset, length);
+    } catch (ErrnoException e) {
+      if (e.errno() != ErrnoException.EOPNOTSUPP) {
+        throw e;
+      }
+      byte[] zeros = new byte[COPY_BYTES];
+      for (long at = nextData(offset); at < offset + length; at = nextData(at + COPY_BYTES)) {
+        write(at, zeros, (int) Math.min(COPY_BYTES, offset + length - at));
+      }
+    }
+  }
+
+  /** Waits until what was written is on stable storage. */
+  public void sync() throws IOException {
+    file.getFD().sync();
+  }
+
+  @Override
+  public synchronized void close() throws IOException {
+    descriptor.close();
+    file.close();
+  }
+
+  private long seek(long offset, int whence) throws IOException {
+    try {
+      return Math.min(size, LSEEK.call(descriptor.number(), offset, whence));
+    } catch (ErrnoException e) {
+      if (e.errno() == ErrnoException.ENXIO) {
+        return size;
+      }
+      throw e;
+    }
+  }
+
+  private boolean reflink(SparseFile source) {
+    try {
+      descriptor.control(FICLONE, MemorySegment.ofAddress(source.descriptor.number()));
+      return true;
+    } catch (IOException _) {
+      // File systems refuse in many ways; a real fault will stop the copy too.
+      return false;
+    }
+  }
+
+  private void copyData(SparseFile source) throws IOException {
+    byte[] buffer = new byte[COPY_BYTES];
+    for (long at = source.nextData(0); at < source.size; at = source.nextData(at)) {
+      long end = source.seek(at, SEEK_HOLE);
+      while (at < end) {
+        int length = (int) Math.min(COPY_BYTES, end - at);
+        source.read(at, buffer, length);
+        write(at, buffer, length);
+        at += length;
+      }
+    }
+  }
+}
