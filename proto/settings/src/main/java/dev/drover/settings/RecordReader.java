@@ -24,9 +24,11 @@ import org.yaml.snakeyaml.nodes.SequenceNode;
 /** Binds a YAML tree to a record. It works on nodes, which keep their line and their exact text. */
 final class RecordReader {
   private final Path file;
+  private final boolean strict;
 
-  RecordReader(Path file) {
+  RecordReader(Path file, boolean strict) {
     this.file = file;
+    this.strict = strict;
   }
 
   static String keyOf(RecordComponent component) {
@@ -42,10 +44,10 @@ final class RecordReader {
     entries.forEach(
         (key, entry) -> {
           int index = keys.indexOf(key);
-          if (index < 0) {
+          if (index < 0 && strict) {
             throw unknownKey(entry.getKeyNode(), key, keys);
           }
-          if (!isEmpty(entry.getValueNode())) {
+          if (index >= 0 && !isEmpty(entry.getValueNode())) {
             arguments[index] = value(key, entry.getValueNode(), components[index].getGenericType());
           }
         });

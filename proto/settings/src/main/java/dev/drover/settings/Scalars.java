@@ -3,7 +3,6 @@ package dev.drover.settings;
 import java.math.BigDecimal;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Function;
@@ -31,7 +30,7 @@ final class Scalars {
 
   static Object parse(String text, Class<?> type) {
     if (type.isEnum()) {
-      return constant(text, type.getEnumConstants());
+      return Choices.parse(text, List.of((Enum<?>[]) type.getEnumConstants()));
     }
     Function<String, ?> parser = PARSERS.get(type);
     if (parser == null) {
@@ -44,20 +43,9 @@ final class Scalars {
     return switch (value) {
       case Duration duration -> Durations.format(duration);
       case DataSize size -> size.toExactString();
-      case Enum<?> constant -> Spelling.fold(constant.name());
+      case Enum<?> constant -> Choices.format(constant);
       default -> value.toString();
     };
-  }
-
-  private static Object constant(String text, Object[] constants) {
-    List<String> names = Arrays.stream(constants).map(Scalars::format).toList();
-    int index = names.indexOf(Spelling.fold(text.strip()));
-    if (index < 0) {
-      String hint = Spelling.nearest(text, names).map("; did you mean '%s'?"::formatted).orElse("");
-      throw new IllegalArgumentException(
-          "'%s' is not one of %s%s".formatted(text, String.join(", ", names), hint));
-    }
-    return constants[index];
   }
 
   private static Number number(String text, String kind, Function<BigDecimal, Number> narrow) {

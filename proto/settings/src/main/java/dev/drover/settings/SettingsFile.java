@@ -39,7 +39,12 @@ public final class SettingsFile {
    *     key, a wrong type, or an {@link IllegalArgumentException} from a record's constructor
    */
   public static <T extends Record> T read(Path file, Class<T> type) {
-    return new RecordReader(file).read(parse(file, TextDecoder.decode(file, load(file))), type);
+    return new RecordReader(file, true).read(parse(file), type);
+  }
+
+  /** Reads the keys that {@code type} has from another program's file, and ignores the rest. */
+  public static <T extends Record> T readPart(Path file, Class<T> type) {
+    return new RecordReader(file, false).read(parse(file), type);
   }
 
   /**
@@ -79,7 +84,8 @@ public final class SettingsFile {
     }
   }
 
-  private static @Nullable Node parse(Path file, String text) {
+  private static @Nullable Node parse(Path file) {
+    String text = TextDecoder.decode(file, load(file));
     try {
       return new Yaml().compose(new StringReader(text));
     } catch (MarkedYAMLException e) {

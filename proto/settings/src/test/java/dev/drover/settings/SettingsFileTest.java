@@ -127,6 +127,13 @@ class SettingsFileTest {
   }
 
   @Test
+  void aPartOfAFileIsReadWithoutKnowingTheRest() throws IOException {
+    record Named(String name) {}
+    Files.writeString(file, TEXT);
+    assertThat(SettingsFile.readPart(file, Named.class)).isEqualTo(new Named("no"));
+  }
+
+  @Test
   void nullsAreNotWritten() {
     SettingsFile.write(file, new Limits(null, Duration.ofSeconds(5), null, null));
     assertThat(file).hasContent("grace: 5s");
