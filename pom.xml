@@ -156,9 +156,9 @@
         <version>4.7.7</version>
       </dependency>
       <dependency>
-        <groupId>org.jline</groupId>
-        <artifactId>jline-terminal-ffm</artifactId>
-        <version>3.30.17</version>
+        <groupId>com.google.code.gson</groupId>
+        <artifactId>gson</artifactId>
+        <version>2.14.0</version>
       </dependency>
       <dependency>
         <groupId>org.xerial</groupId>
@@ -202,8 +202,10 @@
       </dependency>
       <dependency>
         <groupId>org.slf4j</groupId>
-        <artifactId>slf4j-api</artifactId>
+        <artifactId>slf4j-bom</artifactId>
         <version>2.0.20</version>
+        <type>pom</type>
+        <scope>import</scope>
       </dependency>
       <dependency>
         <groupId>org.jspecify</groupId>

@@ -1,0 +1,112 @@
+package dev.drover.cli;
+
+import static java.util.Objects.requireNonNullElse;
+
+import dev.drover.cli.console.ConsoleCommand;
+import dev.drover.cli.dev.DevCommand;
+import dev.drover.cli.event.EventsCommand;
+import dev.drover.cli.host.HostCommand;
+import dev.drover.cli.image.ImageCommand;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.operation.OperationCommand;
+import dev.drover.cli.output.Stdio;
+import dev.drover.cli.vm.VmCommand;
+import dev.drover.settings.Spelling;
+import java.util.Optional;
+import java.util.Set;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.ExitCode;
+import picocli.CommandLine.Help.Ansi;
+import picocli.CommandLine.IVersionProvider;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.ScopeType;
+import picocli.CommandLine.UnmatchedArgumentException;
+
+/** The tree of commands, and how a failure anywhere in it becomes a message and an exit status. */
+@Command(
+    name = "drover",
+    description = "Runs virtual machines across a fleet of Linux hosts, and moves them live.",
+    scope = ScopeType.INHERIT,
+    mixinStandardHelpOptions = true,
+    versionProvider = DroverCommand.Version.class,
+    abbreviateSynopsis = true,
+    usageHelpWidth = 100,
+    optionListHeading = "%nOptions:%n",
+    commandListHeading = "%nCommands:%n",
+    footerHeading = "%nExample:%n",
+    footer = {"  drover dev up", "  drover vm run demo --name web", "  drover vm console web"})
+final class DroverCommand {
+  @Mixin private final Invocation invocation;
+
+  private DroverCommand(Invocation invocation) {
+    this.invocation = invocation;
+  }
+
+  static CommandLine commandLine(Invocation invocation) {
+    var root = new DroverCommand(invocation);
+    Stdio stdio = invocation.stdio();
+    CommandLine commandLine =
+        new CommandLine(root)
+            .addSubcommand(
+                new CommandLine(new VmCommand(invocation))
+                    .addSubcommand(new ConsoleCommand(invocation)))
+            .addSubcommand(new HostCommand(invocation))
+            .addSubcommand(new ImageCommand(invocation))
+            .addSubcommand(new OperationCommand(invocation))
+            .addSubcommand(new EventsCommand(invocation))
+            .addSubcommand(new DevCommand(invocation))
+            .setExpandAtFiles(false)
+            .setOverwrittenOptionsAllowed(true)
+            .setOut(stdio.helpWriter())
+            .setColorScheme(
+                CommandLine.Help.defaultColorScheme(
+                    stdio.colours(Stdio.Stream.OUT) ? Ansi.ON : Ansi.OFF))
+            .setParameterExceptionHandler((failure, _) -> root.wrongUsage(failure))
+            .setExecutionExceptionHandler((failure, _, _) -> root.failed(failure));
+    Converters.register(commandLine);
+    return commandLine;
+  }
+
+  private int failed(Exception failure) {
+    invocation.stdio().error(invocation.explain(failure));
+    return ExitCode.SOFTWARE;
+  }
+
+  private int wrongUsage(ParameterException failure) {
+    CommandSpec command = failure.getCommandLine().getCommandSpec();
+    String problem = String.valueOf(failure.getMessage());
+    if (failure instanceof UnmatchedArgumentException unmatched) {
+      problem = unexpected(unmatched.getUnmatched().getFirst(), command);
+    } else if (problem.equals("Missing required subcommand")) {
+      problem = "name a command: " + String.join(", ", command.subcommands().keySet());
+    }
+    invocation.stdio().error(problem);
+    invocation.stdio().notice("See '%s --help'.".formatted(command.qualifiedName()));
+    return ExitCode.USAGE;
+  }
+
+  private static String unexpected(String word, CommandSpec command) {
+    boolean option = word.startsWith("-");
+    Set<String> known = option ? command.optionsMap().keySet() : command.subcommands().keySet();
+    if (known.isEmpty()) {
+      return "unexpected argument '%s'".formatted(word);
+    }
+    Optional<String> nearest = Spelling.nearest(word.replaceFirst("=.*", ""), known);
+    return "unknown %s '%s'%s"
+        .formatted(
+            option ? "option" : "command",
+            word,
+            nearest.map("; did you mean '%s'?"::formatted).orElse(""));
+  }
+
+  static final class Version implements IVersionProvider {
+    @Override
+    public String[] getVersion() {
+      String version = DroverCommand.class.getPackage().getImplementationVersion();
+      return new String[] {"drover " + requireNonNullElse(version, "(not packaged)")};
+    }
+  }
+}

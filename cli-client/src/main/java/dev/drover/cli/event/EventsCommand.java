@@ -1,0 +1,106 @@
+package dev.drover.cli.event;
+
+import dev.drover.cli.connection.Pages;
+import dev.drover.cli.connection.Reconnection;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.output.Column;
+import dev.drover.cli.output.Text;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.Event;
+import dev.drover.v1.EventServiceGrpc;
+import dev.drover.v1.ListEventsRequest;
+import dev.drover.v1.ListEventsResponse;
+import dev.drover.v1.WatchRequest;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.Spec;
+
+/** {@code drover events}. */
+@Command(
+    name = "events",
+    description = "Show what has changed in the cluster, the newest last.",
+    footer = "  drover events --follow")
+public final class EventsCommand implements Runnable {
+  private static final List<Column<Event>> COLUMNS =
+      List.of(
+          new Column<>("TIME", event -> Text.time(event.getTime())),
+          new Column<>("KIND", Event::getKind),
+          new Column<>("NAME", Event::getName),
+          new Column<>("TYPE", Event::getType),
+          new Column<>("MESSAGE", Event::getMessage));
+
+  private final Invocation invocation;
+
+  @Option(
+      names = {"-f", "--follow"},
+      description = "Go on printing changes as they happen; as JSON, one object to a line.")
+  private boolean follow;
+
+  @Option(names = "--tail", paramLabel = "N", description = "How many past events. Default: 100.")
+  private int tail = 100;
+
+  @Spec
+  @SuppressWarnings("NullAway.Init") // picocli sets it.
+  private CommandSpec command;
+
+  public EventsCommand(Invocation invocation) {
+    this.invocation = invocation;
+  }
+
+  @Override
+  public void run() {
+    if (tail < 0) {
+      throw new ParameterException(command.commandLine(), "--tail cannot be negative");
+    }
+    ListEventsResponse page = page("");
+    long revision = page.getRevision();
+    List<Event> newestFirst = new ArrayList<>(page.getEventsList());
+    while (newestFirst.size() < tail && !page.getNextPageToken().isEmpty()) {
+      page = page(page.getNextPageToken());
+      newestFirst.addAll(page.getEventsList());
+    }
+    List<Event> past = newestFirst.stream().limit(tail).toList().reversed();
+    if (follow) {
+      Consumer<List<Event>> feed = invocation.printer().feed(COLUMNS);
+      feed.accept(past);
+      watch(revision, feed);
+    } else {
+      invocation.printer().table(past, COLUMNS);
+    }
+  }
+
+  private ListEventsResponse page(String token) {
+    var request = ListEventsRequest.newBuilder().setPageSize(Math.clamp(tail, 1, Pages.SIZE));
+    return invocation.cluster().events().listEvents(request.setPageToken(token).build());
+  }
+
+  /** After an outage it goes on from the last revision printed, so none is missed or repeated. */
+  private void watch(long revision, Consumer<List<Event>> feed) {
+    var service = EventServiceGrpc.newStub(invocation.cluster().channel());
+    var request = WatchRequest.newBuilder().setAfterRevision(revision);
+    Reconnection reconnection = invocation.cluster().reconnection();
+    while (true) {
+      try (ClientStream<Event, WatchRequest> events =
+          ClientStream.open(service::watch, request.build())) {
+        // A quiet cluster sends no event, so a call of its own shows that the server is there.
+        var _ = page("");
+        reconnection.connected();
+        for (Event event = events.receive(); event != null; event = events.receive()) {
+          feed.accept(List.of(event));
+          request.setAfterRevision(event.getRevision());
+        }
+        return;
+      } catch (RuntimeException e) {
+        reconnection.awaitRetry(
+            DroverException.from(e),
+            () -> invocation.stdio().notice("Lost the control plane; reconnecting."));
+      }
+    }
+  }
+}

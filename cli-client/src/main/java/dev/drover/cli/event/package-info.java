@@ -1,0 +1,5 @@
+/** {@code drover events}. */
+@NullMarked
+package dev.drover.cli.event;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,94 @@
+package dev.drover.cli.image;
+
+import com.google.protobuf.ByteString;
+import dev.drover.cli.connection.Cluster;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.output.Text;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.FileChunk;
+import dev.drover.v1.Image;
+import dev.drover.v1.ImageFile;
+import dev.drover.v1.ImageServiceGrpc;
+import dev.drover.v1.ImportImageHeader;
+import dev.drover.v1.ImportImageRequest;
+import java.io.IOException;
+import java.nio.file.AccessMode;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.BasicFileAttributes;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+
+/** Streams an image's files to the cluster, leaving out their holes and runs of zeros. */
+public final class ImageUpload {
+  private static final int CHUNK_BYTES = 256 << 10;
+  private static final byte[] ZEROS = new byte[CHUNK_BYTES];
+
+  private final Invocation invocation;
+  private final ImportImageHeader.Builder header;
+  private final List<Path> files = new ArrayList<>();
+
+  /** Starts an upload from a header that has all but the files and the request id. */
+  public ImageUpload(Invocation invocation, ImportImageHeader header) {
+    this.invocation = invocation;
+    this.header = header.toBuilder().setRequestId(Cluster.newRequestId());
+  }
+
+  /** Adds a file, and checks it now so that a mistyped path costs no upload. */
+  public void add(ImageFile.Role role, Path file) throws IOException {
+    BasicFileAttributes attributes = Files.readAttributes(file, BasicFileAttributes.class);
+    if (!attributes.isRegularFile()) {
+      throw new DroverException(ErrorReason.INVALID_REQUEST, file + " is not a regular file");
+    }
+    if (attributes.size() == 0) {
+      throw new DroverException(ErrorReason.INVALID_REQUEST, file + " is empty");
+    }
+    file.getFileSystem().provider().checkAccess(file, AccessMode.READ);
+    header.addFiles(ImageFile.newBuilder().setRole(role).setSizeBytes(attributes.size()));
+    files.add(file);
+  }
+
+  /** Sends the files, and returns the image once it exists. */
+  public Image send() throws IOException {
+    var service = ImageServiceGrpc.newStub(invocation.cluster().channel());
+    try (ClientStream<Image, ImportImageRequest> call = ClientStream.open(service::importImage)) {
+      call.send(ImportImageRequest.newBuilder().setHeader(header).build());
+      for (int index = 0; index < files.size(); index++) {
+        sendFile(call, index);
+      }
+      call.finishSending();
+      invocation.stdio().status(header.getName() + ": storing");
+      return call.expect("the image was stored");
+    }
+  }
+
+  private void sendFile(ClientStream<Image, ImportImageRequest> call, int index)
+      throws IOException {
+    Path path = files.get(index);
+    byte[] buffer = new byte[CHUNK_BYTES];
+    try (SparseFile file = SparseFile.openForReading(path)) {
+      for (long at = file.nextData(0); at < file.size(); at = file.nextData(at + CHUNK_BYTES)) {
+        int length = (int) Math.min(CHUNK_BYTES, file.size() - at);
+        file.read(at, buffer, length);
+        if (!Arrays.equals(buffer, 0, length, ZEROS, 0, length)) {
+          var chunk = FileChunk.newBuilder().setFile(index).setOffset(at);
+          chunk.setData(ByteString.copyFrom(buffer, 0, length));
+          call.send(ImportImageRequest.newBuilder().setChunk(chunk).build());
+        }
+        invocation
+            .stdio()
+            .status(
+                "%s: sending %s, %d%% of %s"
+                    .formatted(
+                        header.getName(),
+                        path.getFileName(),
+                        100 * (at + length) / file.size(),
+                        Text.size(file.size())));
+      }
+    }
+  }
+}

@@ -1,0 +1,96 @@
+package dev.drover.cli.image;
+
+import dev.drover.v1.GuestTraits;
+import dev.drover.v1.ImageFile.Role;
+import dev.drover.v1.ImportImageHeader;
+import java.nio.file.Path;
+import java.util.EnumMap;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.Parameters;
+import picocli.CommandLine.Spec;
+
+/** The arguments of {@code image import}. */
+final class NewImage {
+  @Parameters(index = "0", paramLabel = "NAME", description = "The new image's name.")
+  String name = "";
+
+  @Parameters(
+      index = "1",
+      arity = "0..1",
+      paramLabel = "FILE",
+      description = "A disk; the same as --disk.")
+  @Nullable Path file;
+
+  @Option(
+      names = "--kernel",
+      paramLabel = "FILE",
+      description = "A Linux kernel: a bzImage, or an ELF file with a PVH entry point.")
+  @Nullable Path kernel;
+
+  @Option(names = "--initrd", paramLabel = "FILE", description = "The kernel's initial RAM disk.")
+  @Nullable Path initrd;
+
+  @Option(names = "--disk", paramLabel = "FILE", description = "A raw disk; each VM gets a copy.")
+  @Nullable Path disk;
+
+  @Option(
+      names = "--cmdline",
+      paramLabel = "TEXT",
+      description = "The kernel's command line. The console is added unless it names one.")
+  String cmdline = "";
+
+  @Option(
+      names = "--ignore-power-button",
+      description = "The guest ignores the power button, so a stop need not wait for it.")
+  boolean ignoresPowerButton;
+
+  @Option(
+      names = "--virtio-console",
+      description = "The guest serves a console on hvc0 as well as on the serial port.")
+  boolean virtioConsole;
+
+  @Option(names = "--label", paramLabel = "KEY=VALUE", description = "A label; repeatable.")
+  Map<String, String> labels = new LinkedHashMap<>();
+
+  @Spec(Spec.Target.MIXEE)
+  @SuppressWarnings("NullAway.Init") // picocli sets it.
+  CommandSpec command;
+
+  ImportImageHeader header() {
+    var guest =
+        GuestTraits.newBuilder()
+            .setCmdline(cmdline)
+            .setIgnoresPowerButton(ignoresPowerButton)
+            .setVirtioConsole(virtioConsole);
+    return ImportImageHeader.newBuilder()
+        .setName(name)
+        .setGuest(guest)
+        .putAllLabels(labels)
+        .build();
+  }
+
+  Map<Role, Path> files() {
+    if (file != null && disk != null) {
+      throw new ParameterException(command.commandLine(), "give FILE or --disk, not both");
+    }
+    if (file == null && kernel == null) {
+      throw new ParameterException(command.commandLine(), "give FILE or --kernel");
+    }
+    Map<Role, Path> files = new EnumMap<>(Role.class);
+    putIfGiven(files, Role.KERNEL, kernel);
+    putIfGiven(files, Role.INITRD, initrd);
+    putIfGiven(files, Role.DISK, file != null ? file : disk);
+    return files;
+  }
+
+  private static void putIfGiven(Map<Role, Path> files, Role role, @Nullable Path path) {
+    if (path != null) {
+      files.put(role, path);
+    }
+  }
+}

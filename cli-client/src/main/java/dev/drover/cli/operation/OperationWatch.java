@@ -1,0 +1,93 @@
+package dev.drover.cli.operation;
+
+import dev.drover.cli.connection.Cluster;
+import dev.drover.cli.connection.Reconnection;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.output.Stdio;
+import dev.drover.cli.output.Text;
+import dev.drover.settings.Choices;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.MigrationProgress;
+import dev.drover.v1.MigrationProgress.Phase;
+import dev.drover.v1.Operation;
+import dev.drover.v1.OperationServiceGrpc;
+import dev.drover.v1.WatchOperationRequest;
+
+/** Follows one operation to its end, showing its progress, through a control plane's restart. */
+public final class OperationWatch {
+  private final Cluster cluster;
+  private final Stdio stdio;
+  private Operation operation;
+  private Phase announced = Phase.PHASE_UNSPECIFIED;
+
+  public OperationWatch(Invocation invocation, Operation operation) {
+    this.cluster = invocation.cluster();
+    this.stdio = invocation.stdio();
+    this.operation = operation;
+  }
+
+  /** Returns the operation once it has succeeded, or throws its error. */
+  public Operation awaitSuccess() {
+    Operation ended = awaitEnd();
+    if (ended.getState() != Operation.State.SUCCEEDED) {
+      throw DroverException.from(ended.getError());
+    }
+    return ended;
+  }
+
+  /** Returns the operation once it has ended, in whatever way. */
+  Operation awaitEnd() {
+    var service = OperationServiceGrpc.newStub(cluster.channel());
+    var request = WatchOperationRequest.newBuilder().setOperation(operation.getId()).build();
+    Reconnection reconnection = cluster.reconnection();
+    reconnection.connected();
+    while (isRunning()) {
+      try (ClientStream<Operation, WatchOperationRequest> updates =
+          ClientStream.open(service::watchOperation, request)) {
+        while (isRunning()) {
+          showProgress();
+          operation = updates.expect("the operation did");
+          reconnection.connected();
+        }
+      } catch (DroverException e) {
+        reconnection.awaitRetry(e, this::announceOutage);
+      }
+    }
+    return operation;
+  }
+
+  private boolean isRunning() {
+    return operation.getState() == Operation.State.RUNNING;
+  }
+
+  private void announceOutage() {
+    stdio.notice(
+        "Lost the control plane; reconnecting. The work goes on: drover operation wait "
+            + operation.getId());
+  }
+
+  /** A migration is long enough to deserve a line for each phase where no status line is drawn. */
+  private void showProgress() {
+    if (!operation.hasMigration()) {
+      stdio.status(operation.getTargetName() + ": " + operation.getMessage());
+      return;
+    }
+    MigrationProgress progress = operation.getMigration();
+    String step =
+        "%s -> %s: %s"
+            .formatted(
+                progress.getSourceHost(),
+                progress.getDestinationHost(),
+                Choices.format(progress.getPhase()).replace('-', ' '));
+    if (stdio.colours(Stdio.Stream.ERR)) {
+      stdio.status(
+          "%s (sent %s of disk, %s of memory)"
+              .formatted(
+                  step, Text.size(progress.getDiskBytes()), Text.size(progress.getMemoryBytes())));
+    } else if (progress.getPhase() != announced) {
+      announced = progress.getPhase();
+      stdio.notice(step);
+    }
+  }
+}

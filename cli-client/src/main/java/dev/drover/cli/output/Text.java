@@ -1,0 +1,58 @@
+package dev.drover.cli.output;
+
+import com.google.protobuf.Timestamp;
+import com.google.protobuf.util.Timestamps;
+import dev.drover.settings.DataSize;
+import dev.drover.settings.Durations;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.ZoneId;
+import java.time.format.DateTimeFormatter;
+import java.time.temporal.ChronoUnit;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/** Values as people read them. */
+public final class Text {
+  /** Control characters, and those that break a line or change the direction of what follows. */
+  private static final Pattern UNSAFE =
+      Pattern.compile("[\\p{Cc}\\x{2028}-\\x{202e}\\x{2066}-\\x{2069}]");
+
+  private static final DateTimeFormatter TIME = DateTimeFormatter.ofPattern("uuuu-MM-dd HH:mm:ss");
+
+  private Text() {}
+
+  /** Returns one harmless line. The escapes are JSON's, so this is also safe on a line of JSON. */
+  static String escape(String text) {
+    return UNSAFE
+        .matcher(text)
+        .replaceAll(
+            unsafe -> {
+              char c = unsafe.group().charAt(0);
+              return Matcher.quoteReplacement(c == '\n' ? "\\n" : "\\u%04x".formatted((int) c));
+            });
+  }
+
+  public static String size(long bytes) {
+    return new DataSize(bytes).toString();
+  }
+
+  public static String duration(com.google.protobuf.Duration duration) {
+    return Durations.format(Duration.ofSeconds(duration.getSeconds(), duration.getNanos()));
+  }
+
+  /** Returns the local time, to the second. */
+  public static String time(Timestamp time) {
+    return TIME.format(instant(time).atZone(ZoneId.systemDefault()));
+  }
+
+  /** Returns how long ago {@code time} was, in its largest unit alone. */
+  public static String age(Timestamp time) {
+    Duration age = Duration.between(instant(time), Instant.now()).truncatedTo(ChronoUnit.SECONDS);
+    return Durations.format(age).replaceFirst("(?<=[a-z])\\d.*", "");
+  }
+
+  private static Instant instant(Timestamp time) {
+    return Instant.ofEpochMilli(Timestamps.toMillis(time));
+  }
+}

@@ -1,0 +1,103 @@
+package dev.drover.cli.vm;
+
+import dev.drover.cli.connection.Cluster;
+import dev.drover.settings.DataSize;
+import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.Driver;
+import dev.drover.v1.Placement;
+import dev.drover.v1.RestartPolicy;
+import dev.drover.v1.VmSpec;
+import java.util.LinkedHashMap;
+import java.util.Map;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.Parameters;
+import picocli.CommandLine.Spec;
+
+/** The arguments of {@code vm create} and {@code vm run}. What is not given, the server chooses. */
+final class NewVm {
+  @Parameters(paramLabel = "IMAGE", description = "The image to boot; see 'drover image ls'.")
+  String image = "";
+
+  @Option(names = "--name", paramLabel = "NAME", description = "Default: made up from the image's.")
+  String name = "";
+
+  @Option(names = "--description", paramLabel = "TEXT", description = "Free text.")
+  String description = "";
+
+  @Option(names = "--label", paramLabel = "KEY=VALUE", description = "A label; repeatable.")
+  Map<String, String> labels = new LinkedHashMap<>();
+
+  @Option(
+      names = "--restart",
+      paramLabel = "POLICY",
+      description = "When to start it again by itself: never (the default), on-failure or always.")
+  RestartPolicy restart = RestartPolicy.RESTART_POLICY_UNSPECIFIED;
+
+  @Option(names = "--host", paramLabel = "HOST", description = "Default: the scheduler's choice.")
+  String host = "";
+
+  @Option(
+      names = "--host-selector",
+      paramLabel = "KEY=VALUE",
+      description = "A label that its host must have; repeatable.")
+  Map<String, String> hostSelector = new LinkedHashMap<>();
+
+  @Option(
+      names = "--driver",
+      paramLabel = "DRIVER",
+      description = "The VMM that its host must use: cloud-hypervisor or qemu.")
+  Driver driver = Driver.DRIVER_UNSPECIFIED;
+
+  @Mixin Waiting waiting = new Waiting();
+
+  @Spec(Spec.Target.MIXEE)
+  @SuppressWarnings("NullAway.Init") // picocli sets it.
+  CommandSpec command;
+
+  private final VmSpec.Builder sizes = VmSpec.newBuilder();
+
+  @Option(names = "--cpus", paramLabel = "N", description = "Virtual CPUs. Default: 1.")
+  void cpus(int count) {
+    requirePositive("--cpus", count);
+    sizes.setCpus(count);
+  }
+
+  @Option(names = "--memory", paramLabel = "SIZE", description = "Default: 512M.")
+  void memory(DataSize size) {
+    requirePositive("--memory", size.bytes());
+    sizes.setMemoryBytes(size.bytes());
+  }
+
+  @Option(
+      names = "--storage",
+      paramLabel = "SIZE",
+      description = "The root disk's size. Default: that of the image's disk.")
+  void storage(DataSize size) {
+    requirePositive("--storage", size.bytes());
+    sizes.setStorageBytes(size.bytes());
+  }
+
+  CreateVmRequest toRequest(boolean start) {
+    var placement =
+        Placement.newBuilder().setHost(host).putAllHostSelector(hostSelector).setDriver(driver);
+    return CreateVmRequest.newBuilder()
+        .setRequestId(Cluster.newRequestId())
+        .setName(name)
+        .setDescription(description)
+        .putAllLabels(labels)
+        .setSpec(sizes.setImage(image).setRestartPolicy(restart).setPlacement(placement))
+        .setStart(start)
+        .build();
+  }
+
+  /** On the wire zero means the default, which is not what someone who typed it asked for. */
+  private void requirePositive(String option, long value) {
+    if (value <= 0) {
+      throw new ParameterException(
+          command.commandLine(), option + " must be more than 0; leave it out for the default");
+    }
+  }
+}

@@ -1,0 +1,113 @@
+package dev.drover.cli;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.drover.cli.Shell.Result;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.output.Stdio;
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.MethodSource;
+import org.junit.jupiter.params.provider.ValueSource;
+import picocli.CommandLine;
+
+/** The conventions that hold for every command. No server is running. */
+class DroverCommandTest {
+  @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
+  private Shell shell;
+
+  @BeforeEach
+  void dialNothing(@TempDir Path home) {
+    shell = new Shell(home, grpc.channel("down", Identity.CONTROL));
+  }
+
+  static Stream<String> commands() {
+    return withDescendants(newCommandLine())
+        .map(command -> command.getCommandSpec().qualifiedName());
+  }
+
+  @ParameterizedTest
+  @MethodSource("commands")
+  void everyHelpEndsWithAnExampleOfItsOwnThatParses(String command) {
+    Result help = shell.run((command + " --help").substring("drover ".length()));
+
+    assertThat(help.status()).isZero();
+    String example = help.out().lines().toList().getLast().strip();
+    assertThat(example).startsWith(command);
+    newCommandLine().parseArgs(example.substring("drover ".length()).split(" "));
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      quoteCharacter = '"',
+      textBlock =
+          """
+          vm                                  | name a command: create,
+          vm strat a                          | unknown command 'strat'; did you mean 'start'?
+          vm run demo --memroy 1G             | unknown option '--memroy'; did you mean '--memory'?
+          vm run demo extra                   | unexpected argument 'extra'
+          vm start                            | VM
+          vm run demo --memory lots           | 'lots' is not a size
+          vm run demo --memory 0              | --memory must be more than 0
+          vm run demo --cpus -1               | --cpus must be more than 0
+          vm run demo --label a               | KEY=VALUE
+          vm run demo --restart unrecognized  | not one of never, on-failure, always
+          vm stop a --timeout 5               | '5' is not a duration
+          vm ls --format xml                  | not one of table, json, yaml
+          vm console a --detach-keys Alt+X    | 'Alt+X' is not a key
+          image import a                      | give FILE or --kernel
+          image import a b --disk c           | not both
+          events --tail -1                    | cannot be negative
+          dev up --hosts 0                    | --hosts must be from 1
+          """)
+  void wrongUsageIsStatusTwoInTwoLines(String line, String message) {
+    Result result = shell.run(line);
+
+    assertThat(result.status()).isEqualTo(2);
+    assertThat(result.out()).isEmpty();
+    assertThat(result.err()).contains(message, "--help").hasLineCount(2);
+  }
+
+  @ParameterizedTest
+  @ValueSource(
+      strings = {"vm ls", "vm stop a b", "vm migrate a", "vm console a", "events --follow"})
+  void aControlPlaneThatIsDownIsOneLineWithItsAddress(String line) {
+    Result result = shell.run(line);
+
+    assertThat(result.status()).isEqualTo(1);
+    assertThat(result.err())
+        .startsWith("drover: cannot reach the control plane at control.test:7470")
+        .hasLineCount(1);
+  }
+
+  @Test
+  void aMissingClientFileSaysHowToGetOne() throws IOException {
+    assertThat(shell.run("vm ls --config /no/such.yaml").err()).contains("/no/such.yaml: no such");
+    Files.delete(shell.clientFile());
+    assertThat(shell.run("vm ls").err()).contains("drover dev up", "DROVER_CONFIG");
+  }
+
+  private static CommandLine newCommandLine() {
+    return DroverCommand.commandLine(new Invocation(Stdio.system(), Map.of(), _ -> null));
+  }
+
+  private static Stream<CommandLine> withDescendants(CommandLine command) {
+    return Stream.concat(
+        Stream.of(command),
+        command.getSubcommands().values().stream()
+            .distinct()
+            .flatMap(DroverCommandTest::withDescendants));
+  }
+}

@@ -1,0 +1,145 @@
+package dev.drover.cli;
+
+import com.google.protobuf.Message;
+import com.google.protobuf.util.Durations;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.Calls;
+import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.DeleteVmRequest;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.GetOperationRequest;
+import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.ListVmsRequest;
+import dev.drover.v1.ListVmsResponse;
+import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationProgress;
+import dev.drover.v1.Operation;
+import dev.drover.v1.OperationServiceGrpc.OperationServiceImplBase;
+import dev.drover.v1.StopVmRequest;
+import dev.drover.v1.Vm;
+import dev.drover.v1.VmServiceGrpc.VmServiceImplBase;
+import dev.drover.v1.WatchOperationRequest;
+import io.grpc.Status;
+import io.grpc.stub.StreamObserver;
+import java.util.List;
+import java.util.Map;
+import java.util.NavigableMap;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentSkipListMap;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.atomic.AtomicInteger;
+
+/** VMs in a map, one to a page, whose operations end as soon as they are watched. */
+final class FakeVms extends VmServiceImplBase {
+  static final long HOST_MEMORY = 4L << 30;
+
+  final List<Message> changes = new CopyOnWriteArrayList<>();
+  final AtomicInteger watchesToBreak = new AtomicInteger();
+
+  private final NavigableMap<String, Vm> vms = new ConcurrentSkipListMap<>();
+  private final Map<String, Operation> outcomes = new ConcurrentHashMap<>();
+
+  final OperationServiceImplBase operations =
+      new OperationServiceImplBase() {
+        @Override
+        public void getOperation(GetOperationRequest request, StreamObserver<Operation> reply) {
+          Calls.unary(reply, () -> outcomes.get(request.getOperation()));
+        }
+
+        @Override
+        public void watchOperation(WatchOperationRequest request, StreamObserver<Operation> reply) {
+          if (watchesToBreak.getAndDecrement() > 0) {
+            reply.onError(Status.UNAVAILABLE.asException());
+          } else {
+            Calls.unary(reply, () -> outcomes.get(request.getOperation()));
+          }
+        }
+      };
+
+  Vm add(String name, String host) {
+    Vm vm =
+        Vm.newBuilder()
+            .setId("id-" + name)
+            .setName(name)
+            .setHost(host)
+            .setState(Vm.State.RUNNING)
+            .build();
+    vms.put(name, vm);
+    return vm;
+  }
+
+  @Override
+  public void createVm(CreateVmRequest request, StreamObserver<Operation> reply) {
+    Vm vm = add(request.getName(), "host-1");
+    Operation.Builder outcome = success(vm);
+    if (request.getSpec().getMemoryBytes() > HOST_MEMORY) {
+      var full = new DroverException(ErrorReason.NO_HOST_FITS, "no host has the memory");
+      outcome.setState(Operation.State.FAILED).setError(full.toStatus());
+    }
+    Calls.unary(reply, () -> begin(request, outcome));
+  }
+
+  @Override
+  public void getVm(GetVmRequest request, StreamObserver<Vm> reply) {
+    Calls.unary(reply, () -> find(request.getVm()));
+  }
+
+  @Override
+  public void listVms(ListVmsRequest request, StreamObserver<ListVmsResponse> reply) {
+    var page = ListVmsResponse.newBuilder();
+    Map.Entry<String, Vm> next = vms.higherEntry(request.getPageToken());
+    if (next != null) {
+      page.addVms(next.getValue()).setNextPageToken(next.getKey());
+    }
+    Calls.unary(reply, page::build);
+  }
+
+  @Override
+  public void stopVm(StopVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(
+        reply,
+        () ->
+            begin(
+                request,
+                success(find(request.getVm()).toBuilder().setState(Vm.State.STOPPED).build())));
+  }
+
+  @Override
+  public void deleteVm(DeleteVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(reply, () -> begin(request, success(find(request.getVm())).clearVm()));
+  }
+
+  @Override
+  public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
+    var progress =
+        MigrationProgress.newBuilder()
+            .setPhase(MigrationProgress.Phase.COPYING_DISKS)
+            .setSourceHost(find(request.getVm()).getHost())
+            .setDestinationHost(request.getHost())
+            .setPause(Durations.fromMillis(35));
+    reply.onNext(
+        begin(request, success(add(request.getVm(), request.getHost())).setMigration(progress)));
+  }
+
+  private Vm find(String name) {
+    if (!vms.containsKey(name)) {
+      throw new DroverException(ErrorReason.RESOURCE_NOT_FOUND, "no VM is called " + name);
+    }
+    return vms.get(name);
+  }
+
+  private Operation begin(Message request, Operation.Builder outcome) {
+    changes.add(request);
+    outcomes.put(outcome.getId(), outcome.build());
+    return outcome.setState(Operation.State.RUNNING).clearVm().clearError().build();
+  }
+
+  private static Operation.Builder success(Vm vm) {
+    return Operation.newBuilder()
+        .setId("op-" + vm.getName())
+        .setTargetId(vm.getId())
+        .setTargetName(vm.getName())
+        .setState(Operation.State.SUCCEEDED)
+        .setVm(vm);
+  }
+}

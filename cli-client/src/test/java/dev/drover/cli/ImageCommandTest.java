@@ -1,0 +1,94 @@
+package dev.drover.cli;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.drover.cli.Shell.Result;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.Calls;
+import dev.drover.transport.streams.ServerStream;
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.FileChunk;
+import dev.drover.v1.Image;
+import dev.drover.v1.ImageServiceGrpc.ImageServiceImplBase;
+import dev.drover.v1.ImportImageHeader;
+import dev.drover.v1.ImportImageRequest;
+import io.grpc.stub.StreamObserver;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
+
+class ImageCommandTest {
+  @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
+  @TempDir Path directory;
+  private final List<FileChunk> chunks = new CopyOnWriteArrayList<>();
+  private Shell shell;
+
+  @BeforeEach
+  void serve() throws IOException {
+    var images =
+        new ImageServiceImplBase() {
+          @Override
+          public StreamObserver<ImportImageRequest> importImage(StreamObserver<Image> reply) {
+            return Calls.streaming(reply, ImageCommandTest.this::receive);
+          }
+        };
+    shell = new Shell(directory, grpc.channel(grpc.serve(images.bindService()), Identity.CONTROL));
+  }
+
+  @Test
+  void aFileArrivesWholeWithoutItsZeros() throws IOException {
+    byte[] disk = new byte[(8 << 20) + 3];
+    disk[1] = 1;
+    disk[disk.length - 1] = 2;
+
+    assertThat(shell.run("image import base " + write(disk)))
+        .isEqualTo(new Result(0, "base\n", ""));
+    byte[] received = new byte[disk.length];
+    chunks.forEach(chunk -> chunk.getData().copyTo(received, (int) chunk.getOffset()));
+    assertThat(received).isEqualTo(disk);
+    assertThat(chunks).hasSize(2);
+  }
+
+  @Test
+  void aRefusalInTheMiddleOfAnUploadIsShownAsItWasGiven() throws IOException {
+    byte[] kernel = new byte[8 << 20];
+    Arrays.fill(kernel, (byte) 1);
+
+    assertThat(shell.run("image import taken --kernel " + write(kernel)))
+        .isEqualTo(new Result(1, "", "drover: the name is taken\n"));
+  }
+
+  @Test
+  void aFileThatCannotBeSentIsNamedBeforeAnythingIs() throws IOException {
+    String start = "image import base --kernel " + write(new byte[] {1}) + " --disk ";
+
+    assertThat(shell.run(start + "/no/such").err()).contains("/no/such: no such file");
+    assertThat(shell.run(start + directory).err()).contains("is not a regular file");
+    assertThat(shell.run(start + write(new byte[0])).err()).contains("is empty");
+    assertThat(chunks).isEmpty();
+  }
+
+  private void receive(ServerStream<ImportImageRequest, Image> call) {
+    ImportImageHeader header = call.expect("the header").getHeader();
+    if (header.getName().equals("taken")) {
+      throw new DroverException(ErrorReason.NAME_TAKEN, "the name is taken");
+    }
+    for (ImportImageRequest next = call.receive(); next != null; next = call.receive()) {
+      chunks.add(next.getChunk());
+    }
+    call.send(Image.newBuilder().setName(header.getName()).build());
+  }
+
+  private Path write(byte[] content) throws IOException {
+    return Files.write(Files.createTempFile(directory, "file", ""), content);
+  }
+}

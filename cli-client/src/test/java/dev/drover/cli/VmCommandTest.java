@@ -1,0 +1,159 @@
+package dev.drover.cli;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.gson.JsonObject;
+import dev.drover.cli.Shell.Result;
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.Driver;
+import dev.drover.v1.RestartPolicy;
+import dev.drover.v1.StopVmRequest;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Map;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
+import org.yaml.snakeyaml.Yaml;
+
+class VmCommandTest {
+  @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
+  private final FakeVms vms = new FakeVms();
+  private Shell shell;
+
+  @BeforeEach
+  void serve(@TempDir Path home) throws IOException {
+    String server = grpc.serve(vms.bindService(), vms.operations.bindService());
+    shell = new Shell(home, grpc.channel(server, Identity.CONTROL));
+  }
+
+  @Test
+  void everyOptionOfRunReachesTheServer() {
+    Result result =
+        shell.run(
+            "vm run demo --name web --cpus 2 --memory 1.5g --storage 2GiB --host h --label a=b=c"
+                + " --restart On-Failure --driver cloud-hypervisor --host-selector z=1"
+                + " --description @text");
+
+    assertThat(result).isEqualTo(new Result(0, "web\n", ""));
+    var sent = (CreateVmRequest) vms.changes.getFirst();
+    var expected =
+        CreateVmRequest.newBuilder()
+            .setName("web")
+            .setStart(true)
+            .putLabels("a", "b=c")
+            .setDescription("@text")
+            .setRequestId(sent.getRequestId());
+    expected
+        .getSpecBuilder()
+        .setImage("demo")
+        .setCpus(2)
+        .setMemoryBytes(1536L << 20)
+        .setStorageBytes(2L << 30)
+        .setRestartPolicy(RestartPolicy.ON_FAILURE)
+        .getPlacementBuilder()
+        .setHost("h")
+        .putHostSelector("z", "1")
+        .setDriver(Driver.CLOUD_HYPERVISOR);
+    assertThat(sent).isEqualTo(expected.build());
+  }
+
+  @Test
+  void aFailedOperationFailsTheCommandWithItsReason() {
+    assertThat(shell.run("vm create demo --name big --memory 1T"))
+        .isEqualTo(new Result(1, "", "drover: no host has the memory\n"));
+  }
+
+  @Test
+  void noWaitPrintsTheOperationForWaitToFollow() {
+    assertThat(shell.run("vm run demo --name big --memory 1T --no-wait"))
+        .isEqualTo(new Result(0, "op-big\n", ""));
+    assertThat(shell.run("operation wait op-big").status()).isEqualTo(1);
+    assertThat(shell.run("operation inspect op-big --format json").out()).contains("NO_HOST_FITS");
+  }
+
+  @Test
+  void everyReferenceIsTriedAndOneFailureFailsTheCommand() {
+    vms.add("a", "host-1");
+    vms.add("b", "host-1");
+
+    assertThat(shell.run("vm delete a nope b"))
+        .isEqualTo(new Result(1, "a\nb\n", "drover: no VM is called nope\n"));
+  }
+
+  @Test
+  void eachChangeHasItsOwnRequestId() {
+    vms.add("a", "host-1");
+    vms.add("b", "host-1");
+
+    assertThat(shell.run("vm stop a b --timeout 0").status()).isZero();
+    List<StopVmRequest> sent = vms.changes.stream().map(StopVmRequest.class::cast).toList();
+    assertThat(sent).hasSize(2).allMatch(StopVmRequest::hasTimeout);
+    assertThat(sent).extracting(StopVmRequest::getRequestId).doesNotHaveDuplicates();
+  }
+
+  @Test
+  void jsonIsAnObjectForOneAndAnArrayForSeveral() {
+    vms.add("a", "");
+    vms.add("b", "host-1");
+
+    JsonObject one = shell.run("vm inspect a --format json").json().getAsJsonObject();
+    assertThat(one.keySet()).contains("id", "name", "state", "host");
+    assertThat(shell.run("--format JSON vm get a b").json().getAsJsonArray()).hasSize(2);
+  }
+
+  @Test
+  void yamlKeepsTextThatLooksLikeSomethingElse() {
+    vms.add("no", "1.10");
+
+    Map<String, Object> vm = new Yaml().load(shell.run("vm inspect no --format yaml").out());
+    assertThat(vm).containsEntry("name", "no").containsEntry("host", "1.10");
+  }
+
+  @Test
+  void aListHasEveryPage() {
+    assertThat(shell.run("vm ls --format json").out()).isEqualTo("[]\n");
+    vms.add("a", "host-1");
+    vms.add("long-name", "");
+
+    assertThat(shell.run("vm ls").out().lines())
+        .zipSatisfy(
+            List.of(
+                "NAME        ID             STATE     HOST  ",
+                "a           id-a           RUNNING   host-1",
+                "long-name   id-long-name   RUNNING   -     "),
+            (line, start) -> assertThat(line).startsWith(start));
+  }
+
+  @Test
+  void textFromTheServerCannotDriveTheTerminal() {
+    String hostile = "\033[2J\u009b\n\u202e";
+    vms.add("a", hostile);
+
+    for (String command :
+        List.of("vm ls", "vm get a", "vm get a --format yaml", "vm ls --format json")) {
+      assertThat(shell.run(command).out()).contains("[2J").matches("[ -~\n]*");
+    }
+    JsonObject vm = shell.run("vm get a --format json").json().getAsJsonObject();
+    assertThat(vm.get("host").getAsString()).isEqualTo(hostile);
+    assertThat(shell.run("vm get \033[2J").err()).contains("\\u001b[2J");
+  }
+
+  @Test
+  void aMigrationIsFollowedThroughAnOutage() {
+    vms.add("a", "host-1");
+    vms.watchesToBreak.set(2);
+
+    Result result = shell.run("vm migrate a --to host-2");
+
+    assertThat(result.status()).isZero();
+    assertThat(result.out()).startsWith("a moved from host-1 to host-2: paused for 35ms");
+    assertThat(result.err())
+        .containsOnlyOnce("host-1 -> host-2: copying disks")
+        .containsOnlyOnce("reconnecting");
+  }
+}
