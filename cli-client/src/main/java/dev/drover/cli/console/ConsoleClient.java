@@ -188,7 +188,7 @@ final class ConsoleClient {
   private void endOnFailure(Task task) {
     try {
       task.run();
-    } catch (IOException | InterruptedException | RuntimeException e) {
+    } catch (Throwable e) {
       ending.completeExceptionally(e);
     }
   }

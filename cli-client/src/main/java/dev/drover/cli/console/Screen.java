@@ -2,8 +2,6 @@ package dev.drover.cli.console;
 
 import com.google.protobuf.ByteString;
 import dev.drover.cli.output.Stdio;
-import dev.drover.transport.errors.DroverException;
-import java.io.IOException;
 import java.time.Duration;
 
 /** Shows the guest's bytes unchanged on standard output, and Drover's words on standard error. */
@@ -23,11 +21,8 @@ final class Screen {
     }
     writing = true;
     try {
-      output.writeTo(stdio.out());
-      stdio.out().flush();
+      stdio.data(output.toByteArray());
       midLine = output.byteAt(output.size() - 1) != '\n';
-    } catch (IOException e) {
-      throw DroverException.from(e).withContext("cannot write to standard output");
     } finally {
       lastWrite = System.nanoTime();
       writing = false;

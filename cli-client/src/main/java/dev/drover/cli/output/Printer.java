@@ -1,5 +1,6 @@
 package dev.drover.cli.output;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.stream.Collectors.joining;
 
 import java.util.List;
@@ -58,6 +59,7 @@ public final class Printer {
   }
 
   private void write(String text) {
-    stdio.data(text.lines().map(line -> Text.escape(line) + "\n").collect(joining()));
+    String safe = text.lines().map(line -> Text.escape(line) + "\n").collect(joining());
+    stdio.data(safe.getBytes(UTF_8));
   }
 }

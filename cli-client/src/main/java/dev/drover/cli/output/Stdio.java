@@ -77,10 +77,6 @@ public final class Stdio {
     return in;
   }
 
-  public OutputStream out() {
-    return out;
-  }
-
   public PrintWriter helpWriter() {
     return new PrintWriter(out, true, UTF_8);
   }
@@ -121,18 +117,18 @@ public final class Stdio {
     }
   }
 
-  /** Writes text that is already safe to standard output. */
-  synchronized void data(String text) {
+  /** Writes bytes to standard output as they are. A stalled reader does not hold up notices. */
+  public void data(byte[] bytes) {
     eraseStatus();
     try {
-      out.write(text.getBytes(UTF_8));
+      out.write(bytes);
       out.flush();
     } catch (IOException e) {
       throw DroverException.from(e).withContext("cannot write to standard output");
     }
   }
 
-  private void eraseStatus() {
+  private synchronized void eraseStatus() {
     if (statusShown) {
       err.print(ERASE_LINE);
       statusShown = false;
