@@ -1,0 +1,151 @@
+package dev.drover.control;
+
+import static java.util.concurrent.TimeUnit.NANOSECONDS;
+
+import dev.drover.agent.v1.ClusterServiceGrpc;
+import dev.drover.control.api.ClusterApi;
+import dev.drover.control.api.ConsoleApi;
+import dev.drover.control.api.EventApi;
+import dev.drover.control.api.HostApi;
+import dev.drover.control.api.ImageApi;
+import dev.drover.control.api.OpenStreams;
+import dev.drover.control.api.OperationApi;
+import dev.drover.control.api.RequestValidator;
+import dev.drover.control.api.VmApi;
+import dev.drover.control.authority.CertificateAuthority;
+import dev.drover.control.console.ConsoleRelay;
+import dev.drover.control.hosts.Agents;
+import dev.drover.control.hosts.HostLinks;
+import dev.drover.control.hosts.Hosts;
+import dev.drover.control.images.BlobCollector;
+import dev.drover.control.images.BlobLocator;
+import dev.drover.control.images.Images;
+import dev.drover.control.membership.Enrollment;
+import dev.drover.control.membership.Liveness;
+import dev.drover.control.membership.SyncStreams;
+import dev.drover.control.migration.Migrations;
+import dev.drover.control.operations.OperationFeed;
+import dev.drover.control.store.Retention;
+import dev.drover.control.store.Store;
+import dev.drover.control.tasks.Workers;
+import dev.drover.control.vms.PendingVms;
+import dev.drover.control.vms.Placements;
+import dev.drover.control.vms.VmChanges;
+import dev.drover.control.vms.VmReports;
+import dev.drover.settings.TimeScale;
+import dev.drover.transport.tls.Caller;
+import dev.drover.transport.tls.Identity;
+import io.grpc.BindableService;
+import io.grpc.Server;
+import io.grpc.ServerBuilder;
+import io.grpc.ServerInterceptors;
+import io.grpc.protobuf.services.HealthStatusManager;
+import io.grpc.protobuf.services.ProtoReflectionServiceV1;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Consumer;
+
+/** A running control plane. Its constructor is the one place where the parts are wired together. */
+final class ControlPlane implements AutoCloseable {
+  private static final Duration RETENTION_PERIOD = Duration.ofMinutes(10);
+  private static final Duration CALLS_GRACE = Duration.ofSeconds(2);
+
+  private final Workers workers = new Workers();
+  private final OpenStreams streams = new OpenStreams();
+  private final HealthStatusManager health = new HealthStatusManager();
+  private final TimeScale timeScale;
+  private final Agents agents;
+  private final Server server;
+
+  /** Starts to serve on {@code listener}. The store stays the caller's to close, after this. */
+  ControlPlane(
+      ControlSettings settings,
+      TimeScale timeScale,
+      Store store,
+      CertificateAuthority authority,
+      RequestValidator validator,
+      ServerBuilder<?> listener,
+      Agents.Dialer dialer)
+      throws IOException {
+    this.timeScale = timeScale;
+    agents = new Agents(store, dialer, timeScale);
+    var links = new HostLinks();
+    var hosts = new Hosts(store, links);
+    var feed = new OperationFeed(store);
+
+    var placements = new Placements(hosts, links);
+    var pending = new PendingVms(store, placements);
+    var changes = new VmChanges(placements);
+    var reports = new VmReports(placements, changes);
+    var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
+    var relay = new ConsoleRelay(store, agents, timeScale);
+
+    var collector = new BlobCollector(store, agents, links);
+    var images = new Images(store, agents, links, collector);
+    var locator = new BlobLocator(store, agents);
+
+    var enrollment = new Enrollment(store, hosts, authority, settings.advertise());
+    var liveness =
+        new Liveness(store, hosts, links, agents, timeScale.apply(settings.unreachableAfter()));
+    Consumer<String> onConnected =
+        hostId -> {
+          agents.reset(hostId);
+          migrations.retryNow();
+          collector.retryNow();
+        };
+    var sync =
+        new SyncStreams(
+            store, hosts, links, placements, reports, settings.heartbeatInterval(), onConnected);
+
+    store.listen(feed::onEvent);
+    store.listen(pending::onEvent);
+
+    List<BindableService> forClients =
+        List.of(
+            new VmApi(store, changes, migrations, feed, streams),
+            new HostApi(store, enrollment),
+            new ImageApi(store, images, validator, streams),
+            new OperationApi(store, changes, migrations, feed, streams),
+            new EventApi(store, streams),
+            new ConsoleApi(relay, streams));
+    for (BindableService service : forClients) {
+      listener.addService(
+          ServerInterceptors.intercept(Caller.admit(service, Identity.Kind.CLIENT), validator));
+    }
+    server =
+        listener
+            .addService(Caller.admit(health.getHealthService(), Identity.Kind.CLIENT))
+            .addService(Caller.admit(ProtoReflectionServiceV1.newInstance(), Identity.Kind.CLIENT))
+            .addService(
+                Caller.admit(
+                    new ClusterApi(enrollment, sync, locator, streams),
+                    Identity.Kind.HOST,
+                    Map.of(ClusterServiceGrpc.getJoinMethod(), Identity.Kind.JOIN)))
+            .build()
+            .start();
+
+    pending.start(workers);
+    collector.start(workers);
+    liveness.start(workers);
+    workers.every(RETENTION_PERIOD, "dropping what has expired", () -> Retention.enforce(store));
+    migrations.resume();
+  }
+
+  /** Stops without disturbing a guest or losing an operation: the next start goes on from here. */
+  @Override
+  public void close() {
+    health.enterTerminalState();
+    workers.close();
+    server.shutdown();
+    streams.endAll();
+    try {
+      server.awaitTermination(timeScale.apply(CALLS_GRACE).toNanos(), NANOSECONDS);
+    } catch (InterruptedException _) {
+      Thread.currentThread().interrupt();
+    }
+    server.shutdownNow();
+    agents.close();
+  }
+}

@@ -1,0 +1,64 @@
+package dev.drover.control.api;
+
+import com.google.protobuf.util.Durations;
+import dev.drover.control.membership.Enrollment;
+import dev.drover.control.store.Page;
+import dev.drover.control.store.Store;
+import dev.drover.control.store.Transaction;
+import dev.drover.transport.streams.Calls;
+import dev.drover.v1.CreateJoinTokenRequest;
+import dev.drover.v1.GetHostRequest;
+import dev.drover.v1.Host;
+import dev.drover.v1.HostServiceGrpc.HostServiceImplBase;
+import dev.drover.v1.JoinToken;
+import dev.drover.v1.ListHostsRequest;
+import dev.drover.v1.ListHostsResponse;
+import io.grpc.stub.StreamObserver;
+import java.time.Duration;
+import java.util.function.Predicate;
+
+/** Serves {@code drover.v1.HostService}. */
+public final class HostApi extends HostServiceImplBase {
+  private static final Duration DEFAULT_TOKEN_TTL = Duration.ofHours(1);
+
+  private final Store store;
+  private final Enrollment enrollment;
+
+  public HostApi(Store store, Enrollment enrollment) {
+    this.store = store;
+    this.enrollment = enrollment;
+  }
+
+  @Override
+  public void getHost(GetHostRequest request, StreamObserver<Host> reply) {
+    Calls.unary(reply, () -> store.read(tx -> tx.hosts().resolve(request.getHost())));
+  }
+
+  @Override
+  public void listHosts(ListHostsRequest request, StreamObserver<ListHostsResponse> reply) {
+    Calls.unary(reply, () -> store.read(tx -> list(tx, request)));
+  }
+
+  @Override
+  public void createJoinToken(CreateJoinTokenRequest request, StreamObserver<JoinToken> reply) {
+    Calls.unary(reply, () -> enrollment.createToken(ttlOf(request)));
+  }
+
+  private static Duration ttlOf(CreateJoinTokenRequest request) {
+    return request.hasTtl()
+        ? Duration.ofMillis(Durations.toMillis(request.getTtl()))
+        : DEFAULT_TOKEN_TTL;
+  }
+
+  private static ListHostsResponse list(Transaction tx, ListHostsRequest request) {
+    Paging paging = Paging.of(tx, "hosts", request.getPageSize(), request.getPageToken());
+    Predicate<Host> selected =
+        host -> Paging.selects(request.getSelectorMap(), host.getLabelsMap());
+    Page<Host> page = tx.hosts().page(paging.request(), selected);
+    return ListHostsResponse.newBuilder()
+        .addAllHosts(page.items())
+        .setNextPageToken(paging.tokenAfter(page))
+        .setRevision(paging.revision())
+        .build();
+  }
+}

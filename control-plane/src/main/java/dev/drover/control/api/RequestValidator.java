@@ -1,0 +1,137 @@
+package dev.drover.control.api;
+
+import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
+import static java.util.Objects.requireNonNull;
+import static java.util.stream.Collectors.joining;
+
+import build.buf.protovalidate.Validator;
+import build.buf.protovalidate.ValidatorFactory;
+import build.buf.protovalidate.Violation;
+import build.buf.protovalidate.exceptions.ValidationException;
+import build.buf.validate.FieldPathElement;
+import com.google.common.base.Ascii;
+import com.google.common.base.Suppliers;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import com.google.protobuf.Message;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.CreateJoinTokenRequest;
+import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.ImportImageRequest;
+import dev.drover.v1.ListHostsRequest;
+import io.grpc.ForwardingServerCallListener.SimpleForwardingServerCallListener;
+import io.grpc.Metadata;
+import io.grpc.ServerCall;
+import io.grpc.ServerCallHandler;
+import io.grpc.ServerInterceptor;
+import io.grpc.StatusRuntimeException;
+import java.util.List;
+import java.util.function.Supplier;
+import java.util.stream.Stream;
+
+/**
+ * Holds requests to the rules in their {@code .proto} files. As an interceptor it checks every call
+ * that has one request; a method that takes a stream checks each message as it reads it.
+ */
+public final class RequestValidator implements ServerInterceptor {
+  private static final int MOST_VIOLATIONS_TOLD = 3;
+  private static final int LONGEST_QUOTE = 70;
+
+  private final Supplier<Validator> validator =
+      Suppliers.memoize(() -> ValidatorFactory.newBuilder().build());
+
+  /** Compiles the rules that a new cluster needs first, which takes a second or so. */
+  public void warmUp() {
+    Stream.of(
+            CreateJoinTokenRequest.getDefaultInstance(),
+            ListHostsRequest.getDefaultInstance(),
+            ImportImageRequest.getDefaultInstance(),
+            CreateVmRequest.getDefaultInstance())
+        .forEach(this::violationsOf);
+  }
+
+  /** Returns {@code request}, or fails with INVALID_REQUEST. */
+  @CanIgnoreReturnValue
+  <T extends Message> T check(T request) {
+    List<Violation> violations = violationsOf(request);
+    if (!violations.isEmpty()) {
+      throw new DroverException(
+          INVALID_REQUEST,
+          violations.stream()
+              .limit(MOST_VIOLATIONS_TOLD)
+              .map(RequestValidator::describe)
+              .collect(joining("; ")));
+    }
+    return request;
+  }
+
+  @Override
+  public <I, O> ServerCall.Listener<I> interceptCall(
+      ServerCall<I, O> call, Metadata headers, ServerCallHandler<I, O> next) {
+    ServerCall.Listener<I> listener = next.startCall(call, headers);
+    if (!call.getMethodDescriptor().getType().clientSendsOneMessage()) {
+      return listener;
+    }
+    return new SimpleForwardingServerCallListener<>(listener) {
+      private boolean refused;
+
+      @Override
+      public void onMessage(I request) {
+        try {
+          check((Message) request);
+          super.onMessage(request);
+        } catch (DroverException e) {
+          refused = true;
+          StatusRuntimeException error = e.toGrpc();
+          call.close(error.getStatus(), requireNonNull(error.getTrailers()));
+        }
+      }
+
+      @Override
+      public void onHalfClose() {
+        if (!refused) {
+          super.onHalfClose();
+        }
+      }
+    };
+  }
+
+  @CanIgnoreReturnValue
+  private List<Violation> violationsOf(Message request) {
+    try {
+      return validator.get().validate(request).getViolations();
+    } catch (ValidationException e) {
+      throw new DroverException(
+          INVALID_REQUEST, "the request cannot be checked: " + e.getMessage(), e);
+    }
+  }
+
+  private static String describe(Violation violation) {
+    var details = violation.toProto();
+    String field =
+        details.getField().getElementsList().stream()
+            .map(RequestValidator::nameOf)
+            .collect(joining("."));
+    Violation.FieldValue value = violation.getFieldValue();
+    String subject;
+    if (details.getForKey()) {
+      subject = "key in " + field;
+    } else if (value != null && value.getValue() instanceof String text) {
+      subject = field + " " + quote(text);
+    } else {
+      subject = field;
+    }
+    return "invalid %s: %s".formatted(subject, details.getMessage());
+  }
+
+  private static String nameOf(FieldPathElement element) {
+    return switch (element.getSubscriptCase()) {
+      case INDEX -> "%s[%d]".formatted(element.getFieldName(), element.getIndex());
+      case STRING_KEY -> "%s[%s]".formatted(element.getFieldName(), quote(element.getStringKey()));
+      default -> element.getFieldName();
+    };
+  }
+
+  private static String quote(String text) {
+    return "'" + Ascii.truncate(text, LONGEST_QUOTE, "...").replaceAll("\\p{Cntrl}", "?") + "'";
+  }
+}

@@ -1,0 +1,164 @@
+package dev.drover.control.api;
+
+import com.google.protobuf.Message;
+import dev.drover.control.migration.Migrations;
+import dev.drover.control.operations.OperationFeed;
+import dev.drover.control.operations.Operations;
+import dev.drover.control.records.VmRecord;
+import dev.drover.control.store.Page;
+import dev.drover.control.store.Store;
+import dev.drover.control.store.Transaction;
+import dev.drover.control.vms.Command;
+import dev.drover.control.vms.VmChanges;
+import dev.drover.transport.streams.Calls;
+import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.DeleteVmRequest;
+import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.ListVmsRequest;
+import dev.drover.v1.ListVmsResponse;
+import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.Operation;
+import dev.drover.v1.PauseVmRequest;
+import dev.drover.v1.RebootVmRequest;
+import dev.drover.v1.ResumeVmRequest;
+import dev.drover.v1.StartVmRequest;
+import dev.drover.v1.StopVmRequest;
+import dev.drover.v1.Vm;
+import dev.drover.v1.VmServiceGrpc.VmServiceImplBase;
+import io.grpc.stub.StreamObserver;
+import java.util.function.Function;
+import java.util.function.Predicate;
+
+/** Serves {@code drover.v1.VmService}. */
+public final class VmApi extends VmServiceImplBase {
+  private final Store store;
+  private final VmChanges changes;
+  private final Migrations migrations;
+  private final OperationFeed feed;
+  private final OpenStreams streams;
+
+  public VmApi(
+      Store store,
+      VmChanges changes,
+      Migrations migrations,
+      OperationFeed feed,
+      OpenStreams streams) {
+    this.store = store;
+    this.changes = changes;
+    this.migrations = migrations;
+    this.feed = feed;
+    this.streams = streams;
+  }
+
+  @Override
+  public void createVm(CreateVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(
+        reply, () -> once(request, request.getRequestId(), tx -> changes.create(tx, request)));
+  }
+
+  @Override
+  public void getVm(GetVmRequest request, StreamObserver<Vm> reply) {
+    Calls.unary(reply, () -> store.read(tx -> tx.vms().resolve(request.getVm())).getVm());
+  }
+
+  @Override
+  public void listVms(ListVmsRequest request, StreamObserver<ListVmsResponse> reply) {
+    Calls.unary(reply, () -> store.read(tx -> list(tx, request)));
+  }
+
+  @Override
+  public void startVm(StartVmRequest request, StreamObserver<Operation> reply) {
+    order(
+        Command.start(),
+        request,
+        request.getVm(),
+        request.getRequestId(),
+        request.getEtag(),
+        reply);
+  }
+
+  @Override
+  public void stopVm(StopVmRequest request, StreamObserver<Operation> reply) {
+    Command stop = Command.stop(request);
+    order(stop, request, request.getVm(), request.getRequestId(), request.getEtag(), reply);
+  }
+
+  @Override
+  public void rebootVm(RebootVmRequest request, StreamObserver<Operation> reply) {
+    Command reboot = Command.reboot(request.getForce());
+    order(reboot, request, request.getVm(), request.getRequestId(), request.getEtag(), reply);
+  }
+
+  @Override
+  public void pauseVm(PauseVmRequest request, StreamObserver<Operation> reply) {
+    order(
+        Command.pause(),
+        request,
+        request.getVm(),
+        request.getRequestId(),
+        request.getEtag(),
+        reply);
+  }
+
+  @Override
+  public void resumeVm(ResumeVmRequest request, StreamObserver<Operation> reply) {
+    order(
+        Command.resume(),
+        request,
+        request.getVm(),
+        request.getRequestId(),
+        request.getEtag(),
+        reply);
+  }
+
+  @Override
+  public void deleteVm(DeleteVmRequest request, StreamObserver<Operation> reply) {
+    Command delete = Command.delete(request.getForce());
+    order(delete, request, request.getVm(), request.getRequestId(), request.getEtag(), reply);
+  }
+
+  @Override
+  public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
+    streams.serverStreaming(
+        reply,
+        stream -> {
+          Operation begun =
+              once(request, request.getRequestId(), tx -> migrations.begin(tx, request));
+          feed.follow(begun.getId(), stream);
+        });
+  }
+
+  private void order(
+      Command command,
+      Message request,
+      String vm,
+      String requestId,
+      String etag,
+      StreamObserver<Operation> reply) {
+    Function<Transaction, Operation> change =
+        tx -> changes.order(tx, VmChanges.target(tx, vm, etag), command, requestId);
+    Calls.unary(reply, () -> once(request, requestId, change));
+  }
+
+  private Operation once(
+      Message request, String requestId, Function<Transaction, Operation> change) {
+    return store.write(tx -> Operations.once(tx, requestId, request, () -> change.apply(tx)));
+  }
+
+  private static ListVmsResponse list(Transaction tx, ListVmsRequest request) {
+    Paging paging = Paging.of(tx, "vms", request.getPageSize(), request.getPageToken());
+    Predicate<VmRecord> selected =
+        record -> Paging.selects(request.getSelectorMap(), record.getVm().getLabelsMap());
+    Page<VmRecord> page =
+        request.getHost().isEmpty()
+            ? tx.vms().page(paging.request(), selected)
+            : tx.vms()
+                .pageOnHost(
+                    tx.hosts().resolve(request.getHost()).getId(), paging.request(), selected);
+    return ListVmsResponse.newBuilder()
+        .addAllVms(page.map(VmRecord::getVm).items())
+        .setNextPageToken(paging.tokenAfter(page))
+        .setRevision(paging.revision())
+        .build();
+  }
+}

@@ -1,0 +1,168 @@
+package dev.drover.control.membership;
+
+import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
+
+import com.google.protobuf.util.Durations;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.Hello;
+import dev.drover.agent.v1.SyncRequest;
+import dev.drover.agent.v1.SyncResponse;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.agent.v1.Welcome;
+import dev.drover.control.hosts.HostLink;
+import dev.drover.control.hosts.HostLinks;
+import dev.drover.control.hosts.Hosts;
+import dev.drover.control.images.Inventory;
+import dev.drover.control.records.VmRecord;
+import dev.drover.control.store.Store;
+import dev.drover.control.store.Transaction;
+import dev.drover.control.tasks.Workers;
+import dev.drover.control.vms.Placements;
+import dev.drover.control.vms.VmChanges;
+import dev.drover.control.vms.VmReports;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.ServerStream;
+import dev.drover.v1.Host;
+import java.time.Duration;
+import java.util.List;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** Serves the one stream on which each host reports, and is given its assignments. */
+public final class SyncStreams {
+  private static final Logger log = LoggerFactory.getLogger(SyncStreams.class);
+
+  private final Store store;
+  private final Hosts hosts;
+  private final HostLinks links;
+  private final Placements placements;
+  private final VmReports reports;
+  private final SyncResponse welcome;
+  private final Consumer<String> onConnected;
+
+  /** Tells {@code onConnected}, which must not block, the id of each host that says hello. */
+  public SyncStreams(
+      Store store,
+      Hosts hosts,
+      HostLinks links,
+      Placements placements,
+      VmReports reports,
+      Duration heartbeatInterval,
+      Consumer<String> onConnected) {
+    this.store = store;
+    this.hosts = hosts;
+    this.links = links;
+    this.placements = placements;
+    this.reports = reports;
+    this.onConnected = onConnected;
+    var interval = Durations.fromMillis(heartbeatInterval.toMillis());
+    this.welcome =
+        SyncResponse.newBuilder()
+            .setWelcome(Welcome.newBuilder().setHeartbeatInterval(interval))
+            .build();
+  }
+
+  public void serve(String hostId, ServerStream<SyncRequest, SyncResponse> stream) {
+    SyncRequest first = stream.expect("its first message, `hello`");
+    if (!first.hasHello()) {
+      throw new DroverException(INVALID_REQUEST, "the first message of Sync must be `hello`");
+    }
+    var link = new HostLink(hostId, stream::fail);
+    try (var sender = new Workers()) {
+      Host host = store.write(tx -> greet(tx, link, first.getHello()));
+      log.info("Host {} connected, and listens on {}", host.getName(), host.getAddress());
+      sender.start("assignments to " + host.getName(), () -> sendAssignments(link, stream));
+      for (SyncRequest message = stream.receive(); message != null; message = stream.receive()) {
+        link.heard();
+        apply(link, message);
+      }
+    } finally {
+      links.close(link);
+    }
+  }
+
+  /** One write, so that the full set of assignments and later changes reach the link in order. */
+  private Host greet(Transaction tx, HostLink link, Hello hello) {
+    String hostId = link.hostId();
+    Host described = describe(Enrollment.member(tx, hostId), hello, strays(tx, hostId, hello));
+    Host host = hosts.save(tx, described, "connected");
+    links.open(link);
+    tx.afterCommit(() -> onConnected.accept(hostId));
+    Inventory.replace(tx, hostId, hello.getBlobs().getDigestsList());
+    hello.getVmsList().forEach(report -> reports.apply(tx, hostId, report));
+    for (VmRecord record : tx.vms().onHost(hostId)) {
+      VmChanges.describeOperation(tx, record, host);
+      placements.assign(tx, record);
+    }
+    return host;
+  }
+
+  private void apply(HostLink link, SyncRequest message) {
+    String hostId = link.hostId();
+    switch (message.getKindCase()) {
+      case REPORT -> whileCurrent(link, tx -> reports.apply(tx, hostId, message.getReport()));
+      case BLOBS ->
+          whileCurrent(
+              link, tx -> Inventory.replace(tx, hostId, message.getBlobs().getDigestsList()));
+      case HELLO ->
+          throw new DroverException(INVALID_REQUEST, "a Sync stream has only one `hello`");
+      case HEARTBEAT, KIND_NOT_SET -> {}
+    }
+  }
+
+  /** What is left in a replaced stream is older than the new stream's hello. */
+  private void whileCurrent(HostLink link, Consumer<Transaction> change) {
+    store.update(
+        tx -> {
+          if (links.isCurrent(link)) {
+            change.accept(tx);
+          }
+        });
+  }
+
+  private void sendAssignments(HostLink link, ServerStream<SyncRequest, SyncResponse> stream)
+      throws InterruptedException {
+    try {
+      stream.send(welcome);
+      while (true) {
+        for (Assignment assignment : link.take()) {
+          stream.send(SyncResponse.newBuilder().setAssignment(assignment).build());
+        }
+      }
+    } catch (DroverException e) {
+      stream.fail(e);
+    }
+  }
+
+  private static Host describe(Host host, Hello hello, List<String> strays) {
+    return host.toBuilder()
+        .setState(Host.State.READY)
+        .setAddress(hello.getAddress())
+        .clearLabels()
+        .putAllLabels(hello.getLabelsMap())
+        .setCapacity(hello.getCapacity())
+        .setDriver(hello.getDriver())
+        .setDriverReason(hello.getDriverReason())
+        .setVmmVersion(hello.getVmmVersion())
+        .setAgentVersion(hello.getAgentVersion())
+        .clearStrayVmIds()
+        .addAllStrayVmIds(strays)
+        .build();
+  }
+
+  private static List<String> strays(Transaction tx, String hostId, Hello hello) {
+    return hello.getVmsList().stream()
+        .filter(report -> !report.getDeleted())
+        .map(VmReport::getVmId)
+        .filter(vmId -> !belongsOn(tx, hostId, vmId))
+        .sorted()
+        .toList();
+  }
+
+  private static boolean belongsOn(Transaction tx, String hostId, String vmId) {
+    return tx.vms().find(vmId).filter(vm -> vm.getVm().getHostId().equals(hostId)).isPresent()
+        || tx.migrations().ofVm(vmId).stream()
+            .anyMatch(migration -> migration.getInvolvedHostIdsList().contains(hostId));
+  }
+}

@@ -1,0 +1,187 @@
+package dev.drover.control.migration;
+
+import static dev.drover.v1.ErrorReason.NO_HOST_FITS;
+import static dev.drover.v1.ErrorReason.OPERATION_IN_PROGRESS;
+import static dev.drover.v1.ErrorReason.WRONG_STATE;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.MigrationOutcome;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.control.hosts.Hosts;
+import dev.drover.control.operations.Operations;
+import dev.drover.control.records.MigrationRecord;
+import dev.drover.control.records.MigrationRecord.Step;
+import dev.drover.control.records.VmRecord;
+import dev.drover.control.scheduling.Decision;
+import dev.drover.control.scheduling.Demand;
+import dev.drover.control.scheduling.Rooms;
+import dev.drover.control.store.Transaction;
+import dev.drover.control.vms.Placements;
+import dev.drover.control.vms.Refusals;
+import dev.drover.control.vms.VmRecords;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.Host;
+import dev.drover.v1.MigrationProgress;
+import dev.drover.v1.MigrationProgress.Phase;
+import dev.drover.v1.Operation;
+import dev.drover.v1.Vm;
+import java.util.HashSet;
+import java.util.Set;
+import java.util.function.UnaryOperator;
+
+/** Stores each step of a migration together with what it means for the VM, room and operation. */
+final class Ledger {
+  private final Hosts hosts;
+  private final Placements placements;
+
+  Ledger(Hosts hosts, Placements placements) {
+    this.hosts = hosts;
+    this.placements = placements;
+  }
+
+  /** Checks a migration, holds room for it, and records it. An empty {@code to} means any host. */
+  Operation begin(Transaction tx, VmRecord record, String to, String requestId) {
+    Vm vm = record.getVm();
+    if (!vm.getOperationId().isEmpty()) {
+      throw Refusals.inProgress(tx.operations().get(vm.getOperationId()));
+    }
+    if (vm.getState() != Vm.State.RUNNING && vm.getState() != Vm.State.PAUSED) {
+      throw Refusals.wrongState(vm, "migrate");
+    }
+    Host destination = reserveDestination(tx, vm, to);
+    Operation.Builder operation = Operations.draft(Operation.Kind.MIGRATE_VM, vm, requestId);
+    tx.migrations()
+        .save(Steps.begin(operation.getId(), record, tx.nextEpoch(), destination.getId()));
+    tx.vms()
+        .save(
+            VmRecords.migrating(record, operation.getId()),
+            "migrating to " + destination.getName());
+    MigrationProgress progress =
+        MigrationProgress.newBuilder()
+            .setPhase(Phase.PREPARING)
+            .setSourceHost(vm.getHost())
+            .setDestinationHost(destination.getName())
+            .build();
+    return Operations.save(tx, operation.setMigration(progress).setMessage(describe(progress)));
+  }
+
+  /** Applies one of {@link Steps} to the migration as it is stored now. */
+  @CanIgnoreReturnValue
+  MigrationRecord advance(Transaction tx, String id, UnaryOperator<MigrationRecord> step) {
+    MigrationRecord next = step.apply(tx.migrations().find(id).orElseThrow());
+    tx.migrations().save(next);
+    return next;
+  }
+
+  void recordProgress(Transaction tx, String id, MigrationProgress progress) {
+    Operation.Builder operation = tx.operations().get(id).toBuilder();
+    Operations.save(tx, operation.setMigration(progress).setMessage(describe(progress)));
+  }
+
+  void recordOutcome(Transaction tx, String id, MigrationOutcome outcome, MigrationProgress last) {
+    if (advance(tx, id, migration -> Steps.decided(migration, outcome)).getHandedOver()) {
+      recordProgress(tx, id, last.toBuilder().setPhase(Phase.HANDOVER).build());
+    } else {
+      Operation.Builder operation = tx.operations().get(id).toBuilder();
+      Operations.save(tx, operation.setMigration(last).setMessage("rolling back"));
+    }
+  }
+
+  void recordTakeOver(Transaction tx, String id, VmReport report) {
+    MigrationRecord migration = advance(tx, id, Steps::takenOver);
+    placements.move(
+        tx,
+        tx.vms().get(migration.getAssignment().getVmId()),
+        tx.hosts().get(migration.getDestinationHostId()),
+        migration.getAssignment().getEpoch(),
+        report);
+  }
+
+  /** A destination's room is held until it has confirmed that it has dropped its copy. */
+  void recordConclusion(Transaction tx, String id, String hostId) {
+    MigrationRecord migration = advance(tx, id, stored -> Steps.concluded(stored, hostId));
+    if (hostId.equals(migration.getDestinationHostId())) {
+      Assignment vm = migration.getAssignment();
+      hosts.release(tx, hostId, Rooms.of(vm.getSpec()), vm.getName());
+    }
+  }
+
+  /** Ends the operation if it is running, and forgets the migration if no host is left to tell. */
+  void settle(Transaction tx, String id) {
+    MigrationRecord migration = tx.migrations().find(id).orElseThrow();
+    tx.operations()
+        .find(id)
+        .filter(Operations::isRunning)
+        .ifPresent(operation -> endOperation(tx, migration, operation.toBuilder()));
+    if (migration.getInvolvedHostIdsCount() == 0) {
+      tx.migrations().delete(id);
+    }
+  }
+
+  /** Says why a migration is not moving on, unless it is only cleaning up. */
+  void recordDelay(Transaction tx, String id, DroverException cause) {
+    if (tx.migrations().find(id).filter(stored -> stored.getStep() != Step.CLEAN_UP).isPresent()) {
+      Operations.say(tx, id, "waiting: " + cause.getMessage());
+    }
+  }
+
+  private static void endOperation(
+      Transaction tx, MigrationRecord migration, Operation.Builder operation) {
+    VmRecord settled = VmRecords.settled(tx.vms().get(operation.getTargetId()));
+    String host = settled.getVm().getHost();
+    if (migration.getHandedOver()) {
+      operation.setVm(tx.vms().save(settled, "arrived on " + host).getVm());
+      operation.getMigrationBuilder().setPhase(Phase.DONE);
+      Operations.succeed(tx, operation, describe(operation.getMigration()));
+    } else {
+      operation.setVm(tx.vms().save(settled, "stays on " + host).getVm());
+      Operations.fail(tx, operation, migration.getError());
+    }
+  }
+
+  private Host reserveDestination(Transaction tx, Vm vm, String to) {
+    Host source = tx.hosts().get(vm.getHostId());
+    Hosts.requireReachable(source);
+    // A host that has yet to clean up after an earlier move still has files of this VM.
+    Set<String> avoided = new HashSet<>(Set.of(source.getId()));
+    tx.migrations().ofVm(vm.getId()).forEach(old -> avoided.addAll(old.getInvolvedHostIdsList()));
+    String requestedId = to.isEmpty() ? "" : eligible(tx.hosts().resolve(to), vm, avoided).getId();
+    Decision decision =
+        hosts.reserve(tx, Demand.toMove(vm, source, requestedId, avoided), vm.getName());
+    String refusal =
+        "cannot migrate VM '%s' from %s: %s"
+            .formatted(vm.getName(), source.getName(), decision.explanation().getSummary());
+    return decision.host().orElseThrow(() -> new DroverException(NO_HOST_FITS, refusal));
+  }
+
+  private static Host eligible(Host requested, Vm vm, Set<String> avoided) {
+    if (requested.getId().equals(vm.getHostId())) {
+      throw new DroverException(
+          WRONG_STATE,
+          "VM '%s' is already on %s; choose another host".formatted(vm.getName(), vm.getHost()));
+    }
+    Hosts.requireReachable(requested);
+    if (avoided.contains(requested.getId())) {
+      throw new DroverException(
+          OPERATION_IN_PROGRESS,
+          "%s is still cleaning up after an earlier migration of VM '%s'; try again shortly"
+              .formatted(requested.getName(), vm.getName()));
+    }
+    return requested;
+  }
+
+  private static String describe(MigrationProgress progress) {
+    String doing =
+        switch (progress.getPhase()) {
+          case PHASE_UNSPECIFIED, UNRECOGNIZED, PREPARING -> "preparing to move";
+          case COPYING_DISKS -> "copying disks";
+          case COPYING_MEMORY -> "copying memory";
+          case SWITCHING -> "switching";
+          case HANDOVER -> "handing over";
+          case DONE -> "moved";
+        };
+    return "%s from %s to %s"
+        .formatted(doing, progress.getSourceHost(), progress.getDestinationHost());
+  }
+}

@@ -1,0 +1,25 @@
+package dev.drover.control.scheduling;
+
+import dev.drover.v1.Host;
+import dev.drover.v1.Scheduling;
+import java.util.Map;
+import java.util.Optional;
+
+/**
+ * The scheduler's answer.
+ *
+ * @param host the chosen host; empty if none fits
+ * @param explanation why, as clients see it
+ */
+public record Decision(Optional<Host> host, Scheduling explanation) {
+  static Decision chosen(Host host, String why) {
+    String summary = "placed on %s, %s".formatted(host.getName(), why);
+    return new Decision(Optional.of(host), Scheduling.newBuilder().setSummary(summary).build());
+  }
+
+  static Decision nowhere(String why, Map<Filter, Integer> rejected) {
+    Scheduling.Builder explanation = Scheduling.newBuilder().setSummary("no host fits: " + why);
+    rejected.forEach((filter, count) -> explanation.putRejectedHosts(filter.key(), count));
+    return new Decision(Optional.empty(), explanation.build());
+  }
+}

@@ -1,0 +1,50 @@
+package dev.drover.control.scheduling;
+
+import dev.drover.v1.Driver;
+import dev.drover.v1.Host;
+import dev.drover.v1.Placement;
+import dev.drover.v1.Room;
+import dev.drover.v1.Vm;
+import dev.drover.v1.VmSpec;
+import java.util.Map;
+import java.util.Set;
+
+/**
+ * What a VM asks of a host.
+ *
+ * @param hostId the only host that will do; empty for any
+ * @param avoidedHostIds hosts that will not do
+ * @param driver unspecified for any
+ * @param vmmVersion a version whose major number the host's VMM must share; empty for any
+ */
+public record Demand(
+    Room room,
+    Map<String, String> labels,
+    String hostId,
+    Set<String> avoidedHostIds,
+    Driver driver,
+    String vmmVersion) {
+
+  /** The demand of a VM that has never had a host. */
+  public static Demand toCreate(VmSpec spec, String hostId) {
+    Placement placement = spec.getPlacement();
+    return new Demand(
+        Rooms.of(spec),
+        placement.getHostSelectorMap(),
+        hostId,
+        Set.of(),
+        placement.getDriver(),
+        "");
+  }
+
+  /** The demand of a live VM, whose state only the same kind of VMM can read. */
+  public static Demand toMove(Vm vm, Host source, String hostId, Set<String> avoidedHostIds) {
+    return new Demand(
+        Rooms.of(vm.getSpec()),
+        vm.getSpec().getPlacement().getHostSelectorMap(),
+        hostId,
+        avoidedHostIds,
+        vm.getDriver(),
+        source.getVmmVersion());
+  }
+}

@@ -1,0 +1,99 @@
+package dev.drover.control.scheduling;
+
+import dev.drover.settings.DataSize;
+import dev.drover.v1.Driver;
+import dev.drover.v1.Host;
+import dev.drover.v1.Room;
+import java.util.Arrays;
+import java.util.Locale;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/** The reasons to turn a host down, in the order in which they are tried. */
+enum Filter {
+  UNREACHABLE("unreachable"),
+  HOST("ruled out"),
+  DRIVER("with another driver"),
+  LABELS("without the labels"),
+  CPUS("with too few free CPUs"),
+  MEMORY("with too little free memory");
+
+  private static final Pattern NUMBER = Pattern.compile("\\d+");
+
+  private final String phrase;
+
+  Filter(String phrase) {
+    this.phrase = phrase;
+  }
+
+  /** Returns the first filter that turns the host down. */
+  static Optional<Filter> firstFailed(Host host, boolean connected, Demand demand) {
+    return Arrays.stream(values()).filter(f -> !f.passes(host, connected, demand)).findFirst();
+  }
+
+  /** Returns the filter's name in the API. */
+  String key() {
+    return name().toLowerCase(Locale.ROOT);
+  }
+
+  /** Describes how many hosts it turned down. */
+  String tally(int hosts) {
+    return hosts + " " + phrase;
+  }
+
+  private boolean passes(Host host, boolean connected, Demand demand) {
+    return switch (this) {
+      case UNREACHABLE -> connected && host.getState() == Host.State.READY;
+      case HOST ->
+          (demand.hostId().isEmpty() || demand.hostId().equals(host.getId()))
+              && !demand.avoidedHostIds().contains(host.getId());
+      case DRIVER -> hasDriver(host, demand) && hasVersion(host, demand);
+      case LABELS -> host.getLabelsMap().entrySet().containsAll(demand.labels().entrySet());
+      case CPUS -> Rooms.freeOn(host).getCpus() >= demand.room().getCpus();
+      case MEMORY -> Rooms.freeOn(host).getMemoryBytes() >= demand.room().getMemoryBytes();
+    };
+  }
+
+  /** Says why this filter turned one host down, in words that follow the host's name. */
+  String explain(Host host, Demand demand) {
+    Room free = Rooms.freeOn(host);
+    return switch (this) {
+      case UNREACHABLE -> "is unreachable";
+      case HOST -> "is ruled out";
+      case DRIVER ->
+          "runs %s, and the VM needs %s"
+              .formatted(
+                  vmm(host.getDriver(), host.getVmmVersion()),
+                  vmm(demand.driver(), majorOf(demand.vmmVersion())));
+      case LABELS -> "lacks some of the labels " + new TreeMap<>(demand.labels());
+      case CPUS ->
+          "has %d of its CPUs free, and the VM needs %d"
+              .formatted(free.getCpus(), demand.room().getCpus());
+      case MEMORY ->
+          "has %s of memory free, and the VM needs %s"
+              .formatted(
+                  new DataSize(free.getMemoryBytes()),
+                  new DataSize(demand.room().getMemoryBytes()));
+    };
+  }
+
+  private static boolean hasDriver(Host host, Demand demand) {
+    return demand.driver() == Driver.DRIVER_UNSPECIFIED || demand.driver() == host.getDriver();
+  }
+
+  private static boolean hasVersion(Host host, Demand demand) {
+    return demand.vmmVersion().isEmpty()
+        || majorOf(demand.vmmVersion()).equals(majorOf(host.getVmmVersion()));
+  }
+
+  private static String majorOf(String version) {
+    Matcher number = NUMBER.matcher(version);
+    return number.find() ? number.group() : version;
+  }
+
+  private static String vmm(Driver driver, String version) {
+    return (driver.name().toLowerCase(Locale.ROOT).replace('_', '-') + " " + version).strip();
+  }
+}

@@ -1,0 +1,62 @@
+package dev.drover.control.store;
+
+import java.util.Collections;
+import java.util.List;
+import java.util.Set;
+
+/** Which host has which blob, and which of those it is to remove. */
+public final class BlobTable {
+  private final Session session;
+
+  BlobTable(Session session) {
+    this.session = session;
+  }
+
+  public List<String> onHost(String hostId) {
+    return session.strings("SELECT digest FROM blobs WHERE host_id = ?", hostId);
+  }
+
+  /** Returns the ids of the hosts that have a blob. */
+  public List<String> holders(String digest) {
+    return session.strings("SELECT host_id FROM blobs WHERE digest = ? ORDER BY host_id", digest);
+  }
+
+  /** Returns the names of the hosts that have every one of the blobs, in order. */
+  public List<String> namesOfHostsWithAll(Set<String> digests) {
+    String sql =
+        """
+        SELECT name FROM blobs JOIN hosts ON id = host_id WHERE digest IN (%s)
+        GROUP BY name HAVING COUNT(*) = %d ORDER BY name
+        """
+            .formatted(String.join(", ", Collections.nCopies(digests.size(), "?")), digests.size());
+    return session.strings(sql, digests.toArray());
+  }
+
+  public void add(String hostId, String digest) {
+    session.execute(
+        "INSERT INTO blobs (host_id, digest) VALUES (?, ?) ON CONFLICT DO NOTHING", hostId, digest);
+  }
+
+  public void remove(String hostId, String digest) {
+    session.execute("DELETE FROM blobs WHERE host_id = ? AND digest = ?", hostId, digest);
+  }
+
+  public void markDiscarded(String hostId, String digest) {
+    session.execute(
+        "INSERT INTO discarded_blobs (host_id, digest) VALUES (?, ?) ON CONFLICT DO NOTHING",
+        hostId,
+        digest);
+  }
+
+  public void unmarkDiscarded(String hostId, String digest) {
+    session.execute("DELETE FROM discarded_blobs WHERE host_id = ? AND digest = ?", hostId, digest);
+  }
+
+  public List<String> hostsWithDiscarded() {
+    return session.strings("SELECT DISTINCT host_id FROM discarded_blobs");
+  }
+
+  public List<String> discardedOn(String hostId) {
+    return session.strings("SELECT digest FROM discarded_blobs WHERE host_id = ?", hostId);
+  }
+}

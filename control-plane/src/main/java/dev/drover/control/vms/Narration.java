@@ -1,0 +1,62 @@
+package dev.drover.control.vms;
+
+import dev.drover.control.records.VmRecord;
+import dev.drover.v1.Operation;
+import dev.drover.v1.Vm;
+import dev.drover.v1.VmRuntime;
+import java.util.Locale;
+
+/** Puts what happens to a VM into words, for events and operations. */
+final class Narration {
+  private Narration() {}
+
+  static String of(Vm.State state) {
+    return state.name().toLowerCase(Locale.ROOT);
+  }
+
+  /** Says what an operation on {@code vm} is doing. */
+  static String activity(Operation.Kind kind, VmRecord record) {
+    String doing =
+        switch (kind) {
+          case CREATE_VM -> record.hasCreateError() ? "cleaning up" : "creating";
+          case START_VM -> "starting";
+          case STOP_VM -> "stopping";
+          case REBOOT_VM -> "rebooting";
+          case PAUSE_VM -> "pausing";
+          case RESUME_VM -> "resuming";
+          case DELETE_VM -> "deleting";
+          case MIGRATE_VM, KIND_UNSPECIFIED, UNRECOGNIZED -> "working";
+        };
+    return doing + " on " + record.getVm().getHost();
+  }
+
+  static String waitingFor(String hostName) {
+    return "waiting for host '%s', which is unreachable".formatted(hostName);
+  }
+
+  /**
+   * Says what a host's report has changed. Reports may skip states, so it compares the two ends.
+   */
+  static String change(VmRecord before, VmRecord after) {
+    Vm.State was = before.getReportedState();
+    VmRuntime earlier = before.getVm().getRuntime();
+    VmRuntime runtime = after.getVm().getRuntime();
+    boolean booted = runtime.getBootCount() > earlier.getBootCount();
+    String what =
+        switch (after.getReportedState()) {
+          case RUNNING -> {
+            if (runtime.getRestartCount() > earlier.getRestartCount()) {
+              yield "restarted by its restart policy";
+            }
+            if (was == Vm.State.RUNNING || was == Vm.State.PAUSED) {
+              yield booted ? "rebooted" : was == Vm.State.PAUSED ? "resumed" : "running";
+            }
+            yield "started";
+          }
+          case STOPPED ->
+              runtime.getLastExit() == VmRuntime.Exit.POWERED_OFF ? "powered off" : "stopped";
+          default -> of(after.getReportedState());
+        };
+    return after.getReportedReason().isEmpty() ? what : what + ": " + after.getReportedReason();
+  }
+}

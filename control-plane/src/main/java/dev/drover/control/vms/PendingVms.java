@@ -1,0 +1,70 @@
+package dev.drover.control.vms;
+
+import dev.drover.control.records.VmRecord;
+import dev.drover.control.store.Page;
+import dev.drover.control.store.Store;
+import dev.drover.control.tasks.Wakeup;
+import dev.drover.control.tasks.Workers;
+import dev.drover.v1.Event;
+import dev.drover.v1.Host;
+import java.util.HashMap;
+import java.util.Map;
+
+/** Places the VMs that fitted nowhere, the oldest first, when room may have appeared. */
+public final class PendingVms {
+  /** Small, since other writes wait while these are tried. */
+  private static final int VMS_PER_WRITE = 64;
+
+  private final Store store;
+  private final Placements placements;
+  private final Wakeup wakeup = new Wakeup();
+
+  /** Touched only by the store's writer, through {@link #onEvent}. */
+  private final Map<String, Host> lastSeen = new HashMap<>();
+
+  public PendingVms(Store store, Placements placements) {
+    this.store = store;
+    this.placements = placements;
+  }
+
+  public void start(Workers workers) {
+    workers.whenever(wakeup, "placing pending VMs", this::placeAll);
+  }
+
+  /** Looks again after any change to a host, except its filling up. */
+  public void onEvent(Event event) {
+    if (event.hasHost()) {
+      Host host = event.getHost();
+      Host before = lastSeen.put(host.getId(), host);
+      if (before == null || !isFuller(host, before)) {
+        wakeup.signal();
+      }
+    }
+  }
+
+  private static boolean isFuller(Host host, Host before) {
+    return host.getVmCount() > before.getVmCount()
+        || host.getAllocated().getCpus() > before.getAllocated().getCpus();
+  }
+
+  private void placeAll() {
+    Page<VmRecord> page = placePage(Page.Request.first(VMS_PER_WRITE));
+    while (!page.isLast()) {
+      page = placePage(page.next(VMS_PER_WRITE));
+    }
+  }
+
+  private Page<VmRecord> placePage(Page.Request request) {
+    return store.write(
+        tx -> {
+          Page<VmRecord> page = tx.vms().pagePending(request);
+          for (VmRecord record : page.items()) {
+            VmRecord next = placements.place(tx, record);
+            if (!next.equals(record)) {
+              tx.vms().save(next, next.getVm().getScheduling().getSummary());
+            }
+          }
+          return page;
+        });
+  }
+}

@@ -1,0 +1,123 @@
+package dev.drover.control.vms;
+
+import com.google.rpc.Status;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.Order;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.control.records.VmRecord;
+import dev.drover.v1.Host;
+import dev.drover.v1.Scheduling;
+import dev.drover.v1.Vm;
+
+/** How a VM's record changes. Each function returns the next record, and stores nothing. */
+public final class VmRecords {
+  private VmRecords() {}
+
+  /** Returns what the VM's host is told. */
+  public static Assignment assignmentOf(VmRecord record) {
+    Vm vm = record.getVm();
+    return Assignment.newBuilder()
+        .setVmId(vm.getId())
+        .setName(vm.getName())
+        .setEpoch(vm.getEpoch())
+        .setGeneration(record.getGeneration())
+        .setOrder(record.getOrder())
+        .setSpec(vm.getSpec())
+        .addAllFiles(record.getFilesList())
+        .setGuest(record.getGuest())
+        .setProvisioned(record.getProvisioned())
+        .build();
+  }
+
+  /** No host fits. */
+  static VmRecord pending(VmRecord record, Scheduling why) {
+    VmRecord.Builder next = record.toBuilder();
+    next.getVmBuilder().setScheduling(why);
+    return shown(next.setReportedState(Vm.State.PENDING).setReportedReason(why.getSummary()));
+  }
+
+  /** It has its first host. */
+  static VmRecord placed(VmRecord record, Host host, long epoch, Scheduling why) {
+    VmRecord.Builder next = on(host, epoch, record);
+    next.getVmBuilder().setDriver(host.getDriver()).setScheduling(why);
+    return shown(next.setReportedState(Vm.State.CREATING).clearReportedReason());
+  }
+
+  /** It has arrived on another host, which has given its first report. */
+  static VmRecord moved(VmRecord record, Host host, long epoch, VmReport report) {
+    VmRecord.Builder next = on(host, epoch, record);
+    String why = "migrated from %s to %s".formatted(record.getVm().getHost(), host.getName());
+    next.getVmBuilder().setScheduling(Scheduling.newBuilder().setSummary(why));
+    return observed(next.build(), report);
+  }
+
+  /** A client has given an order. */
+  static VmRecord ordered(VmRecord record, Order order, String operationId) {
+    VmRecord.Builder next = record.toBuilder();
+    next.getVmBuilder().setOperationId(operationId).clearEtag();
+    return shown(next.setOrder(order).setGeneration(record.getGeneration() + 1));
+  }
+
+  /** Its creation has failed or was cancelled, so it is to be deleted. */
+  static VmRecord undoing(VmRecord record, Status error) {
+    VmRecord failed = record.toBuilder().setCreateError(error).build();
+    return ordered(failed, Command.delete(true).order(), record.getVm().getOperationId());
+  }
+
+  /** A client has asked for it to move. */
+  public static VmRecord migrating(VmRecord record, String operationId) {
+    VmRecord.Builder next = record.toBuilder().setMigrating(true);
+    next.getVmBuilder().setOperationId(operationId).clearEtag();
+    return shown(next);
+  }
+
+  /** Its operation has ended, so its host's word shows again. */
+  public static VmRecord settled(VmRecord record) {
+    VmRecord.Builder next = record.toBuilder().clearMigrating().clearCreateError();
+    next.getVmBuilder().clearOperationId();
+    return shown(next);
+  }
+
+  /** Its host has reported. */
+  static VmRecord observed(VmRecord record, VmReport report) {
+    VmRecord.Builder next = record.toBuilder();
+    switch (report.getState()) {
+      case STATE_UNSPECIFIED, PENDING, MIGRATING, UNRECOGNIZED -> {
+        return record;
+      }
+      case CREATING, FAILED, DELETING -> {}
+      default -> next.setProvisioned(true);
+    }
+    if (report.getGeneration() > record.getGeneration()) {
+      // Only a restored backup is behind its host. An order that is awaited must overtake the host.
+      next.setGeneration(report.getGeneration() + (awaitsOrder(record) ? 1 : 0));
+    }
+    next.getVmBuilder().setRuntime(report.getRuntime());
+    return shown(
+        next.setReportedState(report.getState()).setReportedReason(report.getStateReason()));
+  }
+
+  /** Returns whether an operation ends when the host reports the record's generation. */
+  static boolean awaitsOrder(VmRecord record) {
+    return !record.getVm().getOperationId().isEmpty() && !record.getMigrating();
+  }
+
+  private static VmRecord.Builder on(Host host, long epoch, VmRecord record) {
+    VmRecord.Builder next = record.toBuilder();
+    next.getVmBuilder().setHostId(host.getId()).setHost(host.getName()).setEpoch(epoch);
+    return next;
+  }
+
+  /** Derives the state that clients see. */
+  private static VmRecord shown(VmRecord.Builder record) {
+    Vm.Builder vm = record.getVmBuilder();
+    if (record.getMigrating()) {
+      vm.setState(Vm.State.MIGRATING).clearStateReason();
+    } else if (record.getOrder().getVerb() == Order.Verb.DELETE && !vm.getOperationId().isEmpty()) {
+      vm.setState(Vm.State.DELETING).setStateReason(record.getCreateError().getMessage());
+    } else {
+      vm.setState(record.getReportedState()).setStateReason(record.getReportedReason());
+    }
+    return record.build();
+  }
+}
