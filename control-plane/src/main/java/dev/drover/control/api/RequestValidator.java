@@ -25,6 +25,7 @@ import io.grpc.ServerCallHandler;
 import io.grpc.ServerInterceptor;
 import io.grpc.StatusRuntimeException;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 
@@ -58,7 +59,7 @@ public final class RequestValidator implements ServerInterceptor {
           INVALID_REQUEST,
           violations.stream()
               .limit(MOST_VIOLATIONS_TOLD)
-              .map(RequestValidator::describe)
+              .map(violation -> describe(violation, request))
               .collect(joining("; ")));
     }
     return request;
@@ -105,22 +106,29 @@ public final class RequestValidator implements ServerInterceptor {
     }
   }
 
-  private static String describe(Violation violation) {
+  private static String describe(Violation violation, Message request) {
     var details = violation.toProto();
-    String field =
-        details.getField().getElementsList().stream()
-            .map(RequestValidator::nameOf)
-            .collect(joining("."));
-    Violation.FieldValue value = violation.getFieldValue();
-    String subject;
-    if (details.getForKey()) {
-      subject = "key in " + field;
-    } else if (value != null && value.getValue() instanceof String text) {
-      subject = field + " " + quote(text);
-    } else {
-      subject = field;
-    }
+    List<FieldPathElement> path = details.getField().getElementsList();
+    String field = path.stream().map(RequestValidator::nameOf).collect(joining("."));
+    String subject =
+        details.getForKey()
+            ? "key in " + field
+            : textAt(path, request).map(text -> field + " " + quote(text)).orElse(field);
     return "invalid %s: %s".formatted(subject, details.getMessage());
+  }
+
+  /** Finds the offending text, which a violation of a CEL rule does not carry. */
+  private static Optional<String> textAt(List<FieldPathElement> path, Message request) {
+    Object value = request;
+    for (FieldPathElement element : path) {
+      if (!(value instanceof Message message) || !element.hasFieldNumber()) {
+        return Optional.empty();
+      }
+      value =
+          message.getField(
+              message.getDescriptorForType().findFieldByNumber(element.getFieldNumber()));
+    }
+    return value instanceof String text ? Optional.of(text) : Optional.empty();
   }
 
   private static String nameOf(FieldPathElement element) {

@@ -1,8 +1,10 @@
 package dev.drover.control.store;
 
+import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 import static java.util.Objects.requireNonNull;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Event;
 import java.time.Instant;
 import java.time.InstantSource;
@@ -10,7 +12,6 @@ import java.util.ArrayList;
 import java.util.Collection;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.ExecutorService;
@@ -68,7 +69,7 @@ final class GroupWriter implements AutoCloseable {
       thread.execute(this::commitGroup);
     } catch (RejectedExecutionException e) {
       if (queue.remove(write)) {
-        write.answer.completeExceptionally(new CancellationException("the store is closed"));
+        write.answer.completeExceptionally(closed());
       }
     }
     try {
@@ -78,6 +79,10 @@ final class GroupWriter implements AutoCloseable {
     } finally {
       queueRoom.release();
     }
+  }
+
+  static DroverException closed() {
+    return new DroverException(OPERATION_CANCELLED, "the control plane is shutting down");
   }
 
   private void commitGroup() {

@@ -83,7 +83,7 @@ public final class Store implements AutoCloseable {
       return handle.inTransaction(
           _ -> query.apply(new Transaction(Session.reading(handle, clock.instant()))));
     } catch (JdbiException e) {
-      throw Session.failure("read", e);
+      throw pool.isClosed() ? GroupWriter.closed() : Session.failure("read", e);
     }
   }
 

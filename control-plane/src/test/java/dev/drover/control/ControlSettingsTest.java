@@ -1,0 +1,60 @@
+package dev.drover.control;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.drover.settings.Address;
+import dev.drover.settings.SettingsException;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+final class ControlSettingsTest {
+  @TempDir Path directory;
+
+  @Test
+  void everyDefaultIsPinned() throws IOException {
+    var loopback = new Address("127.0.0.1", 7470);
+
+    assertThat(read(""))
+        .isEqualTo(
+            new ControlSettings(
+                Path.of("/var/lib/drover-control"),
+                loopback,
+                List.of(loopback),
+                Duration.ofSeconds(3),
+                Duration.ofSeconds(15)));
+  }
+
+  @Test
+  void eitherTimeFollowsFromTheOther() throws IOException {
+    assertThat(read("heartbeat_interval: 1s")).isEqualTo(read("unreachable_after: 5s"));
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      quoteCharacter = '"',
+      value = {
+        "listen: 0.0.0.0:7470 | set advertise",
+        "advertise: [] | must list an address",
+        "heartbeat_interval: 0 | at least 10ms",
+        "{heartbeat_interval: 5s, unreachable_after: 6s} | at least twice",
+        "data_dri: /tmp | did you mean 'data_dir'",
+      })
+  void aBadSettingNamesTheWayOut(String text, String wayOut) {
+    assertThatThrownBy(() -> read(text))
+        .isInstanceOf(SettingsException.class)
+        .hasMessageContaining(wayOut);
+  }
+
+  private ControlSettings read(String text) throws IOException {
+    return ControlSettings.load(Files.writeString(directory.resolve("control.yaml"), text));
+  }
+}

@@ -1,0 +1,206 @@
+package dev.drover.control;
+
+import com.google.protobuf.util.Durations;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.BlobInventory;
+import dev.drover.agent.v1.ClusterServiceGrpc;
+import dev.drover.agent.v1.Heartbeat;
+import dev.drover.agent.v1.Hello;
+import dev.drover.agent.v1.Order;
+import dev.drover.agent.v1.SyncRequest;
+import dev.drover.agent.v1.SyncResponse;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.control.tasks.Workers;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.ClientStream;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.Driver;
+import dev.drover.v1.Room;
+import dev.drover.v1.Vm;
+import io.grpc.Channel;
+import io.grpc.Server;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.Consumer;
+
+/**
+ * An agent that speaks the real protocol, and has no VMM. It passes a checkpoint named for the verb
+ * of each order.
+ */
+final class FakeAgent {
+  final String id;
+  final Checkpoints checkpoints = new Checkpoints();
+  final Hello.Builder hello;
+  final Map<String, VmReport> vms = new ConcurrentHashMap<>();
+  final Set<String> blobs = ConcurrentHashMap.newKeySet();
+  final List<Assignment> assignments = new CopyOnWriteArrayList<>();
+
+  private final TestCluster cluster;
+  private final FakeMigrations migrations;
+  private Server server;
+  private volatile ClientStream<SyncResponse, SyncRequest> sync;
+  private Workers workers = new Workers();
+
+  FakeAgent(TestCluster cluster, String id, int cpus) {
+    this.cluster = cluster;
+    this.id = id;
+    this.migrations = new FakeMigrations(this, cluster.guests);
+    this.hello =
+        Hello.newBuilder()
+            .setAddress("agent-" + id)
+            .setCapacity(
+                Room.newBuilder().setCpus(cpus).setMemoryBytes(cpus * 1024L * TestCluster.MIB))
+            .setDriver(Driver.QEMU)
+            .setVmmVersion("7.2.1");
+  }
+
+  void start() {
+    try {
+      server =
+          cluster
+              .grpc
+              .server(hello.getAddress())
+              .addService(migrations)
+              .addService(new FakeBlobs(this))
+              .addService(new FakeConsole(this, cluster.guests))
+              .build()
+              .start();
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    connect();
+  }
+
+  /** Opens a new Sync stream, and returns once it has been welcomed. */
+  void connect() {
+    workers.close();
+    workers = new Workers();
+    ClientStream<SyncResponse, SyncRequest> stream =
+        ClientStream.open(ClusterServiceGrpc.newStub(channel())::sync);
+    Hello.Builder all = hello.clone().addAllVms(vms.values()).setBlobs(inventory());
+    stream.send(SyncRequest.newBuilder().setHello(all).build());
+    long heartbeat =
+        Durations.toMillis(stream.expect("welcome").getWelcome().getHeartbeatInterval());
+    sync = stream;
+    Workers own = workers;
+    own.every(
+        Duration.ofMillis(heartbeat),
+        "heartbeat",
+        () -> send(SyncRequest.newBuilder().setHeartbeat(Heartbeat.getDefaultInstance())));
+    own.start("assignments", () -> listen(stream, own));
+  }
+
+  /** Dies as a process does. Its VMs and files stay. */
+  void kill() {
+    workers.close();
+    sync.close();
+    server.shutdownNow();
+    checkpoints.releaseAll();
+  }
+
+  boolean isAlive() {
+    return !server.isShutdown();
+  }
+
+  Channel channel() {
+    return cluster.channel(Identity.host(id));
+  }
+
+  /** Has something happen to a VM, and reports it. */
+  synchronized void happen(Vm vm, Consumer<VmReport.Builder> change) {
+    VmReport.Builder report = vms.get(vm.getId()).toBuilder();
+    change.accept(report);
+    vms.put(vm.getId(), report.build());
+    report(report.build());
+  }
+
+  void report(VmReport report) {
+    send(SyncRequest.newBuilder().setReport(report));
+  }
+
+  void reportBlobs() {
+    send(SyncRequest.newBuilder().setBlobs(inventory()));
+  }
+
+  private BlobInventory inventory() {
+    return BlobInventory.newBuilder().addAllDigests(blobs).build();
+  }
+
+  private void send(SyncRequest.Builder message) {
+    try {
+      sync.send(message.build());
+    } catch (DroverException _) {
+      // The next hello says it all again.
+    }
+  }
+
+  private void listen(ClientStream<SyncResponse, SyncRequest> stream, Workers own) {
+    try {
+      while (true) {
+        Assignment assignment = stream.expect("an assignment").getAssignment();
+        assignments.add(assignment);
+        own.start("order", () -> obey(assignment));
+      }
+    } catch (DroverException _) {
+      // The stream is over, and the test decides when to open another.
+    }
+  }
+
+  private void obey(Assignment assignment) throws InterruptedException {
+    Optional<DroverException> failure = Optional.empty();
+    try {
+      if (isNew(assignment)) {
+        checkpoints.pass(assignment.getOrder().getVerb().name());
+      }
+    } catch (DroverException e) {
+      failure = Optional.of(e);
+    }
+    finish(assignment, failure);
+  }
+
+  private synchronized void finish(Assignment assignment, Optional<DroverException> failure) {
+    if (isNew(assignment)) {
+      VmReport.Builder report =
+          lastReport(assignment).toBuilder()
+              .setVmId(assignment.getVmId())
+              .setEpoch(assignment.getEpoch())
+              .setGeneration(assignment.getGeneration())
+              .clearOrderError();
+      failure.ifPresentOrElse(
+          e -> report.setState(Vm.State.CRASHED).setOrderError(e.toStatus()),
+          () -> carryOut(assignment.getOrder().getVerb(), report));
+      vms.put(assignment.getVmId(), report.build());
+    }
+    report(lastReport(assignment));
+  }
+
+  private boolean isNew(Assignment assignment) {
+    return assignment.getGeneration() > lastReport(assignment).getGeneration();
+  }
+
+  private VmReport lastReport(Assignment assignment) {
+    return vms.getOrDefault(assignment.getVmId(), VmReport.getDefaultInstance());
+  }
+
+  private static void carryOut(Order.Verb verb, VmReport.Builder report) {
+    switch (verb) {
+      case START, REBOOT ->
+          report
+              .setState(Vm.State.RUNNING)
+              .getRuntimeBuilder()
+              .setBootCount(report.getRuntime().getBootCount() + 1);
+      case STOP -> report.setState(Vm.State.STOPPED);
+      case PAUSE -> report.setState(Vm.State.PAUSED);
+      case RESUME -> report.setState(Vm.State.RUNNING);
+      case DELETE -> report.setState(Vm.State.DELETING).setDeleted(true);
+      case VERB_UNSPECIFIED, UNRECOGNIZED -> throw new AssertionError(verb);
+    }
+  }
+}

@@ -1,0 +1,128 @@
+package dev.drover.control;
+
+import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
+
+import com.google.protobuf.Duration;
+import com.google.protobuf.util.Durations;
+import dev.drover.agent.v1.AbortRequest;
+import dev.drover.agent.v1.AbortResponse;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.ConcludeRequest;
+import dev.drover.agent.v1.ConcludeResponse;
+import dev.drover.agent.v1.ExpectRequest;
+import dev.drover.agent.v1.ExpectResponse;
+import dev.drover.agent.v1.MigrationKey;
+import dev.drover.agent.v1.MigrationOutcome;
+import dev.drover.agent.v1.MigrationServiceGrpc;
+import dev.drover.agent.v1.SendRequest;
+import dev.drover.agent.v1.SendResponse;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.Calls;
+import dev.drover.v1.MigrationProgress;
+import dev.drover.v1.MigrationProgress.Phase;
+import dev.drover.v1.Vm;
+import io.grpc.stub.StreamObserver;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+
+/** An agent's part in migrations, with the checkpoints expect, copy, outcome and conclude. */
+final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase {
+  static final Duration PAUSE = Durations.fromMillis(42);
+
+  private final FakeAgent agent;
+  private final Guests guests;
+  private final Map<MigrationKey, MigrationOutcome> outcomes = new ConcurrentHashMap<>();
+  private final Map<MigrationKey, Assignment> expected = new ConcurrentHashMap<>();
+
+  FakeMigrations(FakeAgent agent, Guests guests) {
+    this.agent = agent;
+    this.guests = guests;
+  }
+
+  @Override
+  public void expect(ExpectRequest request, StreamObserver<ExpectResponse> reply) {
+    Assignment vm = request.getAssignment();
+    Calls.unary(
+        reply,
+        () -> {
+          expected.put(
+              MigrationKey.newBuilder().setVmId(vm.getVmId()).setEpoch(vm.getEpoch()).build(), vm);
+          agent.checkpoints.pass("expect");
+          return ExpectResponse.getDefaultInstance();
+        });
+  }
+
+  @Override
+  public void send(SendRequest request, StreamObserver<SendResponse> reply) {
+    Calls.serverStreaming(
+        reply,
+        stream -> {
+          MigrationKey key = request.getKey();
+          MigrationProgress.Builder progress =
+              MigrationProgress.newBuilder().setPhase(Phase.COPYING_DISKS);
+          stream.send(SendResponse.newBuilder().setProgress(progress).build());
+          stream.send(SendResponse.newBuilder().setProgress(progress.setDiskBytes(4096)).build());
+          try {
+            agent.checkpoints.pass("copy");
+          } catch (DroverException e) {
+            rollBack(key, e);
+          }
+          MigrationOutcome outcome = outcomes.computeIfAbsent(key, _ -> handOver(request));
+          agent.checkpoints.pass("outcome");
+          progress.setPause(PAUSE);
+          stream.send(SendResponse.newBuilder().setProgress(progress).setOutcome(outcome).build());
+        });
+  }
+
+  @Override
+  public void abort(AbortRequest request, StreamObserver<AbortResponse> reply) {
+    rollBack(request.getKey(), new DroverException(OPERATION_CANCELLED, "aborted"));
+    agent.checkpoints.release("copy");
+    Calls.unary(
+        reply,
+        () -> {
+          agent.checkpoints.pass("abort");
+          return AbortResponse.getDefaultInstance();
+        });
+  }
+
+  @Override
+  public void conclude(ConcludeRequest request, StreamObserver<ConcludeResponse> reply) {
+    Calls.unary(
+        reply,
+        () -> {
+          agent.checkpoints.pass("conclude");
+          return request.getHandedOver()
+              ? afterHandover(request.getKey())
+              : ConcludeResponse.getDefaultInstance();
+        });
+  }
+
+  private ConcludeResponse afterHandover(MigrationKey key) {
+    Assignment arrived = expected.get(key);
+    if (arrived == null) {
+      agent.vms.computeIfPresent(
+          key.getVmId(), (_, vm) -> vm.getEpoch() < key.getEpoch() ? null : vm);
+      return ConcludeResponse.getDefaultInstance();
+    }
+    VmReport report =
+        VmReport.newBuilder()
+            .setVmId(key.getVmId())
+            .setEpoch(key.getEpoch())
+            .setGeneration(arrived.getGeneration())
+            .setState(Vm.State.RUNNING)
+            .build();
+    agent.vms.put(key.getVmId(), report);
+    return ConcludeResponse.newBuilder().setReport(report).build();
+  }
+
+  private MigrationOutcome handOver(SendRequest request) {
+    guests.of(request.getKey().getVmId()).moveTo(request.getDestination().getHostId());
+    return MigrationOutcome.newBuilder().setHandedOver(true).build();
+  }
+
+  private void rollBack(MigrationKey key, DroverException why) {
+    outcomes.putIfAbsent(key, MigrationOutcome.newBuilder().setError(why.toStatus()).build());
+  }
+}
