@@ -34,7 +34,7 @@
     <flyway.version>13.13.0</flyway.version>
     <grpc.version>1.85.1</grpc.version>
     <protobuf.version>4.36.2</protobuf.version>
-    <error-prone>-Xplugin:ErrorProne -XepExcludedPaths:.*/generated-sources/.* -XepOpt:NullAway:AnnotatedPackages=dev.drover -XepOpt:NullAway:UnannotatedSubPackages=dev.drover.v1,dev.drover.agent.v1 -XepOpt:NullAway:JSpecifyMode=true</error-prone>
+    <error-prone>-Xplugin:ErrorProne -XepExcludedPaths:.*/generated-sources/.* -XepOpt:NullAway:AnnotatedPackages=dev.drover -XepOpt:NullAway:UnannotatedSubPackages=dev.drover.v1,dev.drover.agent.v1,dev.drover.agent.stored -XepOpt:NullAway:JSpecifyMode=true</error-prone>
   </properties>
 
   <dependencyManagement>

@@ -20,10 +20,14 @@ public record BlobDigest(String hex) {
   private static final Pattern HEX = Pattern.compile("[0-9a-f]{64}");
 
   public BlobDigest {
-    if (!HEX.matcher(hex).matches()) {
+    if (!isHex(hex)) {
       throw new DroverException(
           ErrorReason.INVALID_REQUEST, "a digest is " + PREFIX + " and 64 hex digits");
     }
+  }
+
+  public static boolean isHex(String text) {
+    return HEX.matcher(text).matches();
   }
 
   public static BlobDigest parse(String text) {

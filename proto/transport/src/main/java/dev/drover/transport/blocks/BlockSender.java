@@ -15,6 +15,7 @@ import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BooleanSupplier;
 
 /**
  * Sends a file, which may be changing, in passes. The first offers every block, and each later one
@@ -49,9 +50,15 @@ public final class BlockSender implements Closeable {
    */
   @CanIgnoreReturnValue
   public long pass() throws IOException {
+    return pass(() -> true);
+  }
+
+  /** Runs a pass that ends early once {@code wanted} is false. A later pass makes up for that. */
+  @CanIgnoreReturnValue
+  public long pass(BooleanSupplier wanted) throws IOException {
     long changed = 0;
     long index = 0;
-    while (index < Blocks.count(file)) {
+    while (index < Blocks.count(file) && wanted.getAsBoolean()) {
       long next = Math.min(Blocks.nextWithData(file, index), sent.nextWithData(index));
       if (next > index) {
         if (firstPass) {
@@ -68,7 +75,7 @@ public final class BlockSender implements Closeable {
     exchange();
     link.send(BlockMessage.newBuilder().setEnd(PassEnd.getDefaultInstance()).build());
     link.awaitReply();
-    firstPass = false;
+    firstPass &= index < Blocks.count(file);
     return changed;
   }
 

@@ -42,7 +42,8 @@ public final class NativeFunction {
   }
 
   /** Returns a function that is declared with "..." in the place of its last parameter. */
-  static NativeFunction variadic(String name, ValueLayout result, ValueLayout... parameters) {
+  public static NativeFunction variadic(
+      String name, ValueLayout result, ValueLayout... parameters) {
     return new NativeFunction(
         name,
         FunctionDescriptor.of(result, parameters),

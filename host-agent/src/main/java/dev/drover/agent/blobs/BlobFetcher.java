@@ -1,0 +1,116 @@
+package dev.drover.agent.blobs;
+
+import dev.drover.agent.peers.PeerChannels;
+import dev.drover.agent.v1.BlobServiceGrpc;
+import dev.drover.agent.v1.BlockMessage;
+import dev.drover.agent.v1.Peer;
+import dev.drover.agent.v1.ReadBlobRequest;
+import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.blocks.BlockReceiver;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.ImageFile;
+import io.grpc.ManagedChannel;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Function;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Gets the blobs that this host lacks from hosts that have them, each once however many VMs ask.
+ */
+public final class BlobFetcher {
+  private static final Logger log = LoggerFactory.getLogger(BlobFetcher.class);
+  private static final int ATTEMPTS = 4;
+  private static final Duration FIRST_RETRY_DELAY = Duration.ofMillis(250);
+
+  private final BlobStore store;
+  private final Function<BlobDigest, Peer> locator;
+  private final PeerChannels peers;
+  private final Map<BlobDigest, CompletableFuture<Void>> underWay = new ConcurrentHashMap<>();
+
+  /** Makes a fetcher whose {@code locator} finds a host that has a blob and will hand it over. */
+  public BlobFetcher(BlobStore store, Function<BlobDigest, Peer> locator, PeerChannels peers) {
+    this.store = store;
+    this.locator = locator;
+    this.peers = peers;
+  }
+
+  /** Returns a future that completes when the store has all of the files. */
+  public CompletableFuture<Void> ensure(List<ImageFile> files) {
+    return CompletableFuture.allOf(
+        files.stream()
+            .filter(file -> !store.has(digestOf(file)))
+            .map(this::fetchOnce)
+            .toArray(CompletableFuture<?>[]::new));
+  }
+
+  private CompletableFuture<Void> fetchOnce(ImageFile file) {
+    return underWay.computeIfAbsent(
+        digestOf(file),
+        _ -> CompletableFuture.runAsync(() -> fetchWithRetries(file), Thread::startVirtualThread));
+  }
+
+  private void fetchWithRetries(ImageFile file) {
+    try {
+      for (int attempt = 1; !store.has(digestOf(file)); attempt++) {
+        try {
+          fetch(file, locator.apply(digestOf(file)));
+        } catch (DroverException e) {
+          if (attempt == ATTEMPTS || e.reason() == ErrorReason.IMAGE_UNAVAILABLE) {
+            throw e;
+          }
+          log.warn("Fetching {} failed, and will go on: {}", file.getDigest(), e.getMessage());
+          Thread.sleep(FIRST_RETRY_DELAY.multipliedBy(1L << (2 * (attempt - 1))));
+        }
+      }
+    } catch (IOException | InterruptedException | DroverException e) {
+      throw DroverException.from(e)
+          .withContext("cannot get the image's " + file.getRole().name().toLowerCase(Locale.ROOT));
+    } finally {
+      underWay.remove(digestOf(file));
+    }
+  }
+
+  private void fetch(ImageFile wanted, Peer peer) throws IOException {
+    BlobDigest digest = digestOf(wanted);
+    Path partial = store.partialPath(digest);
+    ManagedChannel channel = peers.open(peer);
+    try (SparseFile file = SparseFile.openForWriting(partial, wanted.getSizeBytes());
+        ClientStream<BlockMessage, ReadBlobRequest> stream =
+            ClientStream.open(BlobServiceGrpc.newStub(channel)::readBlob)) {
+      stream.send(ReadBlobRequest.newBuilder().setDigest(digest.toString()).build());
+      var receiver = new BlockReceiver(file);
+      while (!receiver.atEndOfPass()) {
+        receiver
+            .accept(stream.expect("the blob's end"))
+            .ifPresent(reply -> stream.send(ReadBlobRequest.newBuilder().setReply(reply).build()));
+      }
+      if (!BlobDigest.of(file).equals(digest)) {
+        Files.delete(partial);
+        throw new DroverException(
+            ErrorReason.DATA_CORRUPT,
+            "the copy on %s does not match its digest; import the image again"
+                .formatted(peer.getName()));
+      }
+      store.admit(partial, digest);
+      log.info("Fetched {} from {}", digest, peer.getName());
+    } finally {
+      channel.shutdownNow();
+    }
+  }
+
+  private static BlobDigest digestOf(ImageFile file) {
+    return BlobDigest.parse(file.getDigest());
+  }
+}

@@ -1,0 +1,132 @@
+package dev.drover.agent.host;
+
+import static java.util.Objects.requireNonNullElse;
+
+import com.sun.management.OperatingSystemMXBean;
+import dev.drover.settings.Address;
+import dev.drover.settings.DataSize;
+import dev.drover.settings.SettingsFile;
+import dev.drover.v1.Room;
+import java.io.IOException;
+import java.lang.management.ManagementFactory;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** The agent's settings file. Each component is null where the file is silent; see the methods. */
+public record AgentSettings(
+    @Nullable String name,
+    @Nullable Path dataDir,
+    @Nullable Address listen,
+    @Nullable Address advertise,
+    @Nullable DriverSetting driver,
+    @Nullable Path cloudHypervisor,
+    @Nullable Path qemu,
+    @Nullable Integer cpus,
+    @Nullable DataSize memory,
+    @Nullable Map<String, String> labels,
+    @Nullable Duration socketWait,
+    @Nullable Duration stopGrace,
+    @Nullable Duration migrationTimeout,
+    @Nullable DataSize consoleHistory) {
+  private static final Path DEFAULT_FILE = Path.of("/etc/drover/agent.yaml");
+  private static final long MIN_CONSOLE_HISTORY = 4 << 10;
+  private static final long MAX_CONSOLE_HISTORY = 64 << 20;
+  private static final long MEMORY_KEPT_FOR_HOST = 1L << 30;
+  private static final Set<String> WILDCARDS = Set.of("0.0.0.0", "::");
+
+  /** Which VMM new VMs get. */
+  public enum DriverSetting {
+    AUTO,
+    CLOUD_HYPERVISOR,
+    QEMU
+  }
+
+  public AgentSettings {
+    check(cpus == null || cpus > 0, "cpus must be at least 1");
+    check(memory == null || memory.bytes() > 0, "memory must be more than 0");
+    check(socketWait == null || socketWait.isPositive(), "socket_wait must be more than 0");
+    check(
+        migrationTimeout == null || migrationTimeout.isPositive(),
+        "migration_timeout must be more than 0");
+    check(
+        consoleHistory == null
+            || (consoleHistory.bytes() >= MIN_CONSOLE_HISTORY
+                && consoleHistory.bytes() <= MAX_CONSOLE_HISTORY),
+        "console_history must be from 4 KiB to 64 MiB");
+    Address announced = advertise != null ? advertise : listen;
+    check(
+        announced == null || !WILDCARDS.contains(announced.host()),
+        "other hosts cannot connect to "
+            + announced
+            + "; set advertise to this host's own address");
+  }
+
+  /** Reads {@code file} or, if that is null, the default file if there is one. */
+  public static AgentSettings load(@Nullable Path file) {
+    if (file == null && Files.notExists(DEFAULT_FILE)) {
+      return new AgentSettings(
+          null, null, null, null, null, null, null, null, null, null, null, null, null, null);
+    }
+    return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), AgentSettings.class);
+  }
+
+  public String nameOrDefault() throws IOException {
+    return name != null ? name : Files.readString(Path.of("/proc/sys/kernel/hostname")).strip();
+  }
+
+  public Path dataDirOrDefault() {
+    return requireNonNullElse(dataDir, Path.of("/var/lib/drover-agent"));
+  }
+
+  public Address listenOrDefault() {
+    return requireNonNullElse(listen, new Address("127.0.0.1", 7471));
+  }
+
+  public DriverSetting driverOrDefault() {
+    return requireNonNullElse(driver, DriverSetting.AUTO);
+  }
+
+  /** Returns what is offered to VMs: by default every CPU, and all memory but 1 GiB or a half. */
+  public Room capacity() {
+    return Room.newBuilder()
+        .setCpus(requireNonNullElse(cpus, Runtime.getRuntime().availableProcessors()))
+        .setMemoryBytes(memory != null ? memory.bytes() : spareMemory())
+        .build();
+  }
+
+  public Map<String, String> labelsOrDefault() {
+    return requireNonNullElse(labels, Map.of());
+  }
+
+  public Duration socketWaitOrDefault() {
+    return requireNonNullElse(socketWait, Duration.ofSeconds(10));
+  }
+
+  public Duration stopGraceOrDefault() {
+    return requireNonNullElse(stopGrace, Duration.ofSeconds(30));
+  }
+
+  public Duration migrationTimeoutOrDefault() {
+    return requireNonNullElse(migrationTimeout, Duration.ofHours(1));
+  }
+
+  public int consoleHistoryBytes() {
+    return consoleHistory != null ? Math.toIntExact(consoleHistory.bytes()) : 1 << 20;
+  }
+
+  private static long spareMemory() {
+    long total =
+        ManagementFactory.getPlatformMXBean(OperatingSystemMXBean.class).getTotalMemorySize();
+    return total - Math.min(MEMORY_KEPT_FOR_HOST, total / 2);
+  }
+
+  private static void check(boolean condition, String problem) {
+    if (!condition) {
+      throw new IllegalArgumentException(problem);
+    }
+  }
+}

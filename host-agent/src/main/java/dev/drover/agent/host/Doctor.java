@@ -1,0 +1,103 @@
+package dev.drover.agent.host;
+
+import static java.util.Objects.requireNonNull;
+
+import dev.drover.settings.DataSize;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.v1.Room;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.concurrent.Callable;
+
+/** Says what a host can and cannot do, and how to fix what it cannot. */
+public final class Doctor {
+  private static final long ROOMY_BYTES = 1L << 30;
+
+  /** One line of the report. A lack that is not {@code vital} only limits the host. */
+  public record Check(String subject, Finding finding, boolean vital) {}
+
+  private Doctor() {}
+
+  public static List<Check> examine(AgentSettings settings, HostAbilities abilities) {
+    List<Check> checks = new ArrayList<>();
+    checks.add(new Check("kvm", abilities.kvm(), false));
+    checks.add(new Check("cloud-hypervisor", abilities.cloudHypervisor().finding(), false));
+    checks.add(new Check("qemu", abilities.qemu().finding(), false));
+    checks.add(new Check("driver", attempt(() -> driver(settings, abilities)), true));
+    Finding directory =
+        attempt(() -> writable(new DataDirectory(settings.dataDirOrDefault()).path()));
+    checks.add(new Check("data_dir", directory, true));
+    if (directory.isGood()) {
+      var data = new DataDirectory(settings.dataDirOrDefault());
+      checks.add(new Check("disk space", attempt(() -> space(data.path())), false));
+      checks.add(new Check("reflinks", attempt(() -> reflinks(data.path())), false));
+      checks.add(new Check("cluster", membership(data), false));
+    }
+    Room capacity = settings.capacity();
+    checks.add(
+        new Check(
+            "capacity",
+            Finding.good(
+                "%d CPUs and %s for VMs"
+                    .formatted(capacity.getCpus(), new DataSize(capacity.getMemoryBytes()))),
+            false));
+    return checks;
+  }
+
+  private static Finding driver(AgentSettings settings, HostAbilities abilities) {
+    HostAbilities.Choice choice = abilities.choose(settings.driverOrDefault());
+    return Finding.good(
+        choice.driver().name().toLowerCase(Locale.ROOT).replace('_', '-') + ": " + choice.reason());
+  }
+
+  private static Finding writable(Path directory) {
+    Path existing = nearestExisting(directory);
+    return Files.isDirectory(existing) && Files.isWritable(existing)
+        ? Finding.good(directory.toString())
+        : new Finding(
+            "this user cannot write in " + existing, "run the agent as its owner, or set data_dir");
+  }
+
+  private static Finding space(Path directory) throws IOException {
+    long free = Files.getFileStore(nearestExisting(directory)).getUsableSpace();
+    return new Finding(
+        new DataSize(free) + " free",
+        free >= ROOMY_BYTES ? "" : "free some space, or set data_dir");
+  }
+
+  private static Finding reflinks(Path directory) throws IOException {
+    return SparseFile.canReflinkIn(nearestExisting(directory))
+        ? Finding.good("a VM's disk is made from its image at once")
+        : new Finding(
+            "a VM's disk is a sparse copy of its image, which takes time and space",
+            "put data_dir on XFS or btrfs");
+  }
+
+  private static Finding membership(DataDirectory data) {
+    return Files.exists(data.identity())
+        ? Finding.good("joined")
+        : new Finding(
+            "not joined", "run `drover-agent join TOKEN`, with a token from `drover host token`");
+  }
+
+  private static Path nearestExisting(Path directory) {
+    return Files.exists(directory)
+        ? directory
+        : nearestExisting(requireNonNull(directory.getParent()));
+  }
+
+  /** An error's message has the cause before its first semicolon, and the way out after it. */
+  private static Finding attempt(Callable<Finding> check) {
+    try {
+      return check.call();
+    } catch (Exception e) {
+      String[] parts = DroverException.from(e).getMessage().split("; ", 2);
+      return new Finding(parts[0], parts.length > 1 ? parts[1] : "check data_dir");
+    }
+  }
+}

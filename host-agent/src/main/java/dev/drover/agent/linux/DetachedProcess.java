@@ -1,0 +1,185 @@
+package dev.drover.agent.linux;
+
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.agent.stored.ProcessIdentity;
+import dev.drover.transport.linux.Descriptor;
+import dev.drover.transport.linux.ErrnoException;
+import dev.drover.transport.linux.NativeFunction;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A process in a session of its own, which outlives the agent and can be found again by a later
+ * one. It is watched and signalled through a pidfd, so a reused process id is never hit.
+ */
+public final class DetachedProcess {
+  private static final Logger log = LoggerFactory.getLogger(DetachedProcess.class);
+  private static final NativeFunction SYSCALL =
+      NativeFunction.variadic(
+          "syscall", JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG);
+  private static final long PIDFD_SEND_SIGNAL = 424;
+  private static final long PIDFD_OPEN = 434;
+
+  /** The place of {@code starttime} among the fields after the name in {@code /proc/PID/stat}. */
+  private static final int START_TICKS_FIELD = 19;
+
+  /** Becomes the command once a line arrives. If the agent dies first, none does. */
+  private static final String GATE = "read -r _ && exec \"$@\" </dev/null";
+
+  /** The signals that the agent sends. */
+  public enum Signal {
+    KILL(9),
+    TERM(15),
+    CONT(18),
+    STOP(19);
+
+    private final long number;
+
+    Signal(long number) {
+      this.number = number;
+    }
+  }
+
+  /** Stores a process's identity durably. */
+  @FunctionalInterface
+  public interface Recorder {
+    void record(ProcessIdentity identity) throws IOException;
+  }
+
+  private final Descriptor pidfd;
+  private final CompletableFuture<@Nullable Void> exit = new CompletableFuture<>();
+
+  private DetachedProcess(Descriptor pidfd) {
+    this.pidfd = pidfd;
+    var _ = Poll.startThread("process-watch", this::watch);
+  }
+
+  /**
+   * Starts a command, but only after {@code recorder} has stored its identity: no crash leaves a
+   * process that nobody knows of.
+   */
+  public static DetachedProcess start(
+      List<String> command, Path directory, Path output, Recorder recorder) throws IOException {
+    List<String> gated = new ArrayList<>(List.of("setsid", "sh", "-c", GATE, "sh"));
+    gated.addAll(command);
+    Process process =
+        new ProcessBuilder(gated)
+            .directory(directory.toFile())
+            .redirectErrorStream(true)
+            .redirectOutput(output.toFile())
+            .start();
+    try (OutputStream gate = process.getOutputStream()) {
+      ProcessIdentity identity = identify(Math.toIntExact(process.pid()));
+      recorder.record(identity);
+      DetachedProcess started =
+          find(identity).orElseThrow(() -> new IOException("cannot start " + command.getFirst()));
+      gate.write('\n');
+      return started;
+    }
+  }
+
+  /** Returns the process, unless it is gone. */
+  public static Optional<DetachedProcess> find(ProcessIdentity identity) throws IOException {
+    Descriptor pidfd;
+    try {
+      pidfd = new Descriptor(SYSCALL.call(PIDFD_OPEN, (long) identity.getPid(), 0L, 0L, 0L));
+    } catch (ErrnoException e) {
+      if (isRunning(identity)) {
+        throw e;
+      }
+      return Optional.empty();
+    }
+    // Only now is it certain that the process which was checked is the one that is held.
+    if (isRunning(identity)) {
+      return Optional.of(new DetachedProcess(pidfd));
+    }
+    pidfd.close();
+    return Optional.empty();
+  }
+
+  /** Returns whether the host has rebooted since the process was started. */
+  public static boolean predatesBoot(ProcessIdentity identity) throws IOException {
+    return !identity.getBootId().equals(bootId());
+  }
+
+  /** Sends a signal, unless the process is gone. */
+  public synchronized void signal(Signal signal) throws IOException {
+    try {
+      if (isAlive()) {
+        SYSCALL.call(PIDFD_SEND_SIGNAL, (long) pidfd.number(), signal.number, 0L, 0L);
+      }
+    } catch (ErrnoException e) {
+      if (e.errno() != ErrnoException.ESRCH) {
+        throw e;
+      }
+    }
+  }
+
+  public boolean isAlive() {
+    return !exit.isDone();
+  }
+
+  /** Runs {@code action}, which must not block, once every thread of the process has ended. */
+  public void onExit(Runnable action) {
+    var _ = exit.thenRun(action);
+  }
+
+  /** Waits for the process to end, and returns whether it did. */
+  @CanIgnoreReturnValue
+  public boolean awaitExit(Duration limit) {
+    return exit.thenApply(_ -> true)
+        .completeOnTimeout(false, limit.toNanos(), TimeUnit.NANOSECONDS)
+        .join();
+  }
+
+  private void watch() {
+    try {
+      Poll.await(Poll.FOREVER, new Poll.Interest(pidfd, Poll.READABLE));
+      exit.complete(null);
+      synchronized (this) {
+        pidfd.close();
+      }
+    } catch (IOException e) {
+      log.error("Cannot watch a process, so its end will go unnoticed", e);
+    }
+  }
+
+  private static boolean isRunning(ProcessIdentity identity) throws IOException {
+    try {
+      return identify(identity.getPid()).equals(identity);
+    } catch (IOException e) {
+      if (Files.exists(Path.of("/proc/" + identity.getPid()))) {
+        throw e;
+      }
+      return false;
+    }
+  }
+
+  private static ProcessIdentity identify(int pid) throws IOException {
+    String stat = Files.readString(Path.of("/proc/" + pid + "/stat"), ISO_8859_1);
+    String[] fields = stat.substring(stat.lastIndexOf(')') + 2).split(" ", -1);
+    return ProcessIdentity.newBuilder()
+        .setPid(pid)
+        .setStartTicks(Long.parseLong(fields[START_TICKS_FIELD]))
+        .setBootId(bootId())
+        .build();
+  }
+
+  private static String bootId() throws IOException {
+    return Files.readString(Path.of("/proc/sys/kernel/random/boot_id")).strip();
+  }
+}

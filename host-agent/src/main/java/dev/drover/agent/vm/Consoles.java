@@ -1,0 +1,77 @@
+package dev.drover.agent.vm;
+
+import dev.drover.agent.console.ConsoleHub;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.ConsoleNotice;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.GuestTraits;
+import java.io.IOException;
+import java.util.Collection;
+import java.util.Collections;
+import java.util.EnumMap;
+import java.util.List;
+import java.util.Map;
+
+/** The consoles of one VM. */
+public final class Consoles {
+  private final Map<ConsoleDevice, ConsoleHub> hubs = new EnumMap<>(ConsoleDevice.class);
+  private final ConsoleDevice primary;
+
+  Consoles(VmDirectory directory, GuestTraits guest, VmmDriver driver, int historyBytes)
+      throws IOException {
+    boolean virtio = guest.getVirtioConsole() && driver.canResize(ConsoleDevice.VIRTIO);
+    primary = virtio ? ConsoleDevice.VIRTIO : ConsoleDevice.SERIAL;
+    for (ConsoleDevice device : List.of(ConsoleDevice.SERIAL, ConsoleDevice.VIRTIO)) {
+      hubs.put(
+          device,
+          new ConsoleHub(
+              device, driver.canResize(device), directory.consoleLog(device), historyBytes));
+    }
+  }
+
+  /** Returns a console; the primary one if {@code device} is unspecified. */
+  public ConsoleHub hub(ConsoleDevice device) {
+    ConsoleHub hub =
+        hubs.get(device == ConsoleDevice.CONSOLE_DEVICE_UNSPECIFIED ? primary : device);
+    if (hub == null) {
+      throw new DroverException(
+          ErrorReason.INVALID_REQUEST, "a VM's consoles are SERIAL and VIRTIO");
+    }
+    return hub;
+  }
+
+  public Collection<ConsoleHub> all() {
+    return Collections.unmodifiableCollection(hubs.values());
+  }
+
+  ConsoleDevice primary() {
+    return primary;
+  }
+
+  void connect(Vmm vmm) throws IOException {
+    for (ConsoleHub hub : all()) {
+      hub.connect(vmm.openConsole(hub.device()));
+    }
+  }
+
+  void disconnect() {
+    all().forEach(ConsoleHub::disconnect);
+  }
+
+  void announce(ConsoleNotice.Kind kind, String message) {
+    announce(ConsoleNotice.newBuilder().setKind(kind).setMessage(message).build());
+  }
+
+  void announce(ConsoleNotice notice) {
+    all().forEach(hub -> hub.announce(notice));
+  }
+
+  void close() throws IOException {
+    for (ConsoleHub hub : all()) {
+      hub.close();
+    }
+  }
+}

@@ -1,0 +1,352 @@
+package dev.drover.agent.vm;
+
+import com.google.protobuf.util.Timestamps;
+import dev.drover.agent.console.ConsoleHub;
+import dev.drover.agent.linux.DetachedProcess;
+import dev.drover.agent.stored.Custody;
+import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.agent.vmm.VmmProcess;
+import dev.drover.settings.Durations;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ConsoleNotice.Kind;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Vm.State;
+import dev.drover.v1.VmRuntime;
+import dev.drover.v1.VmRuntime.Exit;
+import java.io.IOException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * A VM's VMM and consoles. It does one thing to them at a time, on the VM's queue, and keeps the
+ * record true to what they do by themselves.
+ */
+final class Guest {
+  private static final Logger log = LoggerFactory.getLogger(Guest.class);
+
+  private final Ledger ledger;
+  private final WorkQueue queue;
+  private final VmEnvironment environment;
+  private final VmmDriver driver;
+  private final Consoles consoles;
+  private final Machine machine;
+  private final List<Consumer<String>> surpriseListeners = new ArrayList<>();
+  private @Nullable VmmProcess vmm;
+  private Future<?> graceTimer = CompletableFuture.completedFuture(true);
+  private Exit plannedExit = Exit.REQUESTED;
+
+  Guest(VmDirectory directory, Ledger ledger, WorkQueue queue, VmEnvironment environment)
+      throws IOException {
+    this.ledger = ledger;
+    this.queue = queue;
+    this.environment = environment;
+    Assignment assignment = ledger.record().getAssignment();
+    driver = environment.drivers().apply(ledger.record().getDriver());
+    consoles =
+        new Consoles(directory, assignment.getGuest(), driver, environment.consoleHistoryBytes());
+    machine = directory.machine(assignment, consoles.primary());
+  }
+
+  Machine machine() {
+    return machine;
+  }
+
+  Consoles consoles() {
+    return consoles;
+  }
+
+  boolean hasVmm() {
+    return vmm != null;
+  }
+
+  VmmProcess process() {
+    if (vmm == null) {
+      throw new DroverException(ErrorReason.WRONG_STATE, "the VM is " + ledger.state());
+    }
+    return vmm;
+  }
+
+  /** Tells {@code listener}, on the queue, of each change that was not a step of the lifecycle. */
+  void onSurprise(Consumer<String> listener) {
+    surpriseListeners.add(listener);
+  }
+
+  /** Boots the guest, and applies {@code alsoRecord} in the write that says so. */
+  void boot(Consumer<VmRecord.Builder> alsoRecord) throws IOException {
+    try {
+      launch(false);
+      process().vmm().create();
+      consoles.connect(process().vmm());
+      consoles.announce(Kind.STARTED, "the VM was started");
+      process().vmm().boot();
+    } catch (IOException | InterruptedException | DroverException e) {
+      DroverException failure =
+          (vmm == null ? DroverException.from(e) : vmm.explain(e))
+              .withContext("the VM did not boot");
+      kill();
+      throw failure;
+    }
+    ledger.note(
+        alsoRecord.andThen(record -> countBoot(record.setState(State.RUNNING).clearStateReason())));
+  }
+
+  /** Starts a VMM, and connects to it. */
+  void launch(boolean receiving) throws IOException, InterruptedException {
+    driver.prepareDirectory(machine);
+    watch(
+        DetachedProcess.start(
+            driver.command(machine, receiving),
+            machine.directory(),
+            machine.resolve(Machine.VMM_LOG),
+            identity ->
+                ledger.commit(
+                    record ->
+                        record.setVmm(identity).setState(State.STARTING).clearStateReason())));
+    connect();
+  }
+
+  /** Takes hold of the VMM that an earlier agent left, if it lives, without talking to it. */
+  void findVmm() throws IOException {
+    if (ledger.record().hasVmm()) {
+      DetachedProcess.find(ledger.record().getVmm()).ifPresent(this::watch);
+    }
+  }
+
+  /** Goes on with the VMM that {@link #findVmm} found, or records what became of it. */
+  void adopt() throws IOException, InterruptedException {
+    if (!Lifecycle.isUp(ledger.state())) {
+      kill();
+      consoles.announce(Kind.STOPPED, "the VM is not running");
+    } else if (vmm == null && DetachedProcess.predatesBoot(ledger.record().getVmm())) {
+      recordLoss(Exit.HOST_REBOOTED, "the host rebooted");
+    } else if (vmm == null || ledger.state() == State.STARTING) {
+      kill();
+      recordLoss(Exit.VMM_DIED, "the VMM was lost while the agent was down");
+    } else {
+      realign();
+    }
+  }
+
+  /**
+   * Makes the VMM and the record agree, after a migration or an agent ended at an unknown point. A
+   * guest that is only prepared stays paused.
+   */
+  void realign() throws IOException, InterruptedException {
+    VmmProcess current = process();
+    try {
+      current.process().signal(DetachedProcess.Signal.CONT);
+      if (!current.isConnected()) {
+        connect();
+        consoles.connect(current.vmm());
+      }
+      if (ledger.stage() == Custody.Stage.PREPARED) {
+        consoles.all().forEach(ConsoleHub::holdInput);
+        return;
+      }
+      current.vmm().cancelSend();
+      switch (current.vmm().state()) {
+        case POWERED_OFF -> handle(GuestEvent.POWERED_OFF);
+        case PANICKED -> handle(GuestEvent.PANICKED);
+        case RUNNING, PAUSED -> applyRecordedState();
+      }
+    } catch (IOException | DroverException e) {
+      String problem = "the VMM does not answer: " + current.explain(e).getMessage();
+      ledger.note(record -> record.setStateReason(problem));
+    }
+    if (ledger.state() == State.STOPPING) {
+      endAfter(environment.stopGrace());
+    }
+  }
+
+  /** Lets the guest run, or keeps it paused, as the record says. */
+  void applyRecordedState() throws IOException {
+    Vmm connected = process().vmm();
+    boolean paused = connected.state() == Vmm.GuestState.PAUSED;
+    if (ledger.state() == State.PAUSED) {
+      if (!paused) {
+        connected.pause();
+      }
+      consoles.announce(Kind.PAUSED, "the VM is paused");
+    } else {
+      if (paused) {
+        connected.resume();
+      }
+      consoles.all().forEach(ConsoleHub::releaseInput);
+    }
+  }
+
+  void pause() throws IOException, InterruptedException {
+    try {
+      holdInput();
+      process().vmm().pause();
+    } catch (IOException | DroverException e) {
+      consoles.all().forEach(ConsoleHub::releaseInput);
+      throw e;
+    }
+    consoles.announce(Kind.PAUSED, "the VM is paused");
+    ledger.note(record -> record.setState(State.PAUSED).clearStateReason());
+  }
+
+  void resume() throws IOException {
+    process().vmm().resume();
+    consoles.announce(Kind.RESUMED, "the VM was resumed");
+    ledger.note(record -> record.setState(State.RUNNING).clearStateReason());
+  }
+
+  /** Holds new input back, and waits until the VMM has what was delivered before. */
+  void holdInput() throws IOException, InterruptedException {
+    consoles.all().forEach(ConsoleHub::holdInput);
+    for (ConsoleHub hub : consoles.all()) {
+      hub.settleInput();
+    }
+  }
+
+  /** Asks the guest to power off, and ends its VMM once it has, or after {@code grace}. */
+  void pressPowerButton(Duration grace, Exit exit) throws IOException {
+    plannedExit = exit;
+    try {
+      if (ledger.state() == State.PAUSED) {
+        resume();
+      }
+      process().vmm().pressPowerButton();
+    } catch (IOException | DroverException e) {
+      log.warn("Cannot press the power button of {}: {}", ledger.name(), e.getMessage());
+      stop(exit, "");
+      return;
+    }
+    ledger.note(record -> record.setState(State.STOPPING).clearStateReason());
+    endAfter(grace);
+  }
+
+  /** Ends the VMM, if there is one, and leaves the VM stopped. */
+  void stop(Exit exit, String reason) throws IOException {
+    if (vmm != null) {
+      vmm.end();
+    }
+    kill();
+    recordDown(State.STOPPED, exit, reason);
+  }
+
+  /** Kills the VMM, if there is one, and leaves the record to the caller. */
+  void kill() throws IOException {
+    graceTimer.cancel(false);
+    if (vmm != null) {
+      vmm.kill();
+      vmm = null;
+    }
+    consoles.disconnect();
+  }
+
+  void recordDown(State state, Exit exit, String reason) {
+    consoles.announce(Kind.STOPPED, reason.isEmpty() ? "the VM was stopped" : reason);
+    ledger.note(down(state, exit, reason));
+  }
+
+  private Consumer<VmRecord.Builder> down(State state, Exit exit, String reason) {
+    Instant booted =
+        Instant.ofEpochMilli(Timestamps.toMillis(ledger.record().getRuntime().getBootTime()));
+    boolean wasStable =
+        ledger.state() == State.RUNNING
+            && environment.clock().instant().isAfter(booted.plus(Lifecycle.STABLE_UPTIME));
+    return record -> {
+      record
+          .setState(state)
+          .setStateReason(reason)
+          .clearVmm()
+          .getRuntimeBuilder()
+          .setLastExit(exit);
+      if (wasStable || exit == Exit.REQUESTED) {
+        record.clearQuickRestarts();
+      }
+    };
+  }
+
+  /** A guest that was being stopped has got what was asked for, however it went down. */
+  private void recordLoss(Exit exit, String reason) {
+    if (ledger.state() == State.STOPPING) {
+      recordDown(State.STOPPED, plannedExit, exit == Exit.POWERED_OFF ? "" : reason);
+    } else {
+      recordDown(exit == Exit.POWERED_OFF ? State.STOPPED : State.CRASHED, exit, reason);
+    }
+  }
+
+  private void endAfter(Duration grace) {
+    graceTimer.cancel(false);
+    String reason = "the guest did not power off within " + Durations.format(grace);
+    graceTimer =
+        queue.postAfter(grace, surprise(process(), reason, () -> stop(plannedExit, reason)));
+  }
+
+  private void watch(DetachedProcess process) {
+    var watched = new VmmProcess(machine, process, environment.timeouts());
+    vmm = watched;
+    WorkQueue.Task died =
+        () -> {
+          kill();
+          recordLoss(Exit.VMM_DIED, watched.lastWords());
+        };
+    process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
+  }
+
+  private void connect() throws IOException, InterruptedException {
+    VmmProcess current = process();
+    current.connect(
+        driver, event -> queue.post(surprise(current, describe(event), () -> handle(event))));
+  }
+
+  /** Returns a task that does nothing once {@code source} is no longer this VM's VMM. */
+  private WorkQueue.Task surprise(VmmProcess source, String what, WorkQueue.Task reaction) {
+    return () -> {
+      if (source.equals(vmm)) {
+        try {
+          reaction.run();
+        } finally {
+          surpriseListeners.forEach(listener -> listener.accept(what));
+        }
+      }
+    };
+  }
+
+  private void handle(GuestEvent event) throws IOException {
+    if (event == GuestEvent.REBOOTED) {
+      consoles.announce(Kind.REBOOTED, describe(event));
+      ledger.note(record -> countBoot(record.setStateReason(describe(event))));
+      if (driver.replacesConsolesAtReboot()) {
+        consoles.connect(process().vmm());
+      }
+    } else {
+      consoles.all().forEach(ConsoleHub::drain);
+      process().end();
+      kill();
+      recordLoss(event == GuestEvent.PANICKED ? Exit.PANICKED : Exit.POWERED_OFF, describe(event));
+    }
+  }
+
+  private void countBoot(VmRecord.Builder record) {
+    VmRuntime.Builder runtime = record.getRuntimeBuilder();
+    runtime
+        .setBootCount(runtime.getBootCount() + 1)
+        .setBootTime(Timestamps.fromMillis(environment.clock().millis()));
+  }
+
+  private static String describe(GuestEvent event) {
+    return switch (event) {
+      case POWERED_OFF -> "the guest powered off";
+      case REBOOTED -> "the guest rebooted";
+      case PANICKED -> "the guest's kernel panicked";
+    };
+  }
+}

@@ -1,0 +1,104 @@
+package dev.drover.agent.vm;
+
+import dev.drover.agent.stored.Custody;
+import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.v1.Vm;
+import java.io.IOException;
+import java.util.Optional;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** A VM's record: changed only on the VM's queue, stored, and then reported. */
+final class Ledger {
+  private static final Logger log = LoggerFactory.getLogger(Ledger.class);
+
+  private final RecordFile file;
+  private final Consumer<VmReport> reports;
+  private volatile VmRecord record;
+
+  Ledger(VmRecord record, RecordFile file, Consumer<VmReport> reports) {
+    this.record = record;
+    this.file = file;
+    this.reports = reports;
+  }
+
+  VmRecord record() {
+    return record;
+  }
+
+  Vm.State state() {
+    return record.getState();
+  }
+
+  Custody.Stage stage() {
+    return record.getCustody().getStage();
+  }
+
+  String name() {
+    return record.getAssignment().getName();
+  }
+
+  /** Makes a change that others will rely on. If it cannot be stored, it is not made. */
+  void commit(Consumer<VmRecord.Builder> change) throws IOException {
+    VmRecord changed = with(change);
+    file.write(changed);
+    adopt(changed);
+  }
+
+  /** Notes what is so, even if it cannot be stored: a full disk must not hide a crash. */
+  void note(Consumer<VmRecord.Builder> change) {
+    VmRecord changed = with(change);
+    try {
+      if (!changed.equals(record)) {
+        file.write(changed);
+      }
+    } catch (IOException e) {
+      log.error("Cannot store the record of {}: {}", name(), e.getMessage());
+    }
+    adopt(changed);
+  }
+
+  /** Returns whether the file agrees with the record about who has custody. */
+  boolean isCustodyStored() throws IOException {
+    return file.read()
+        .filter(stored -> stored.getCustody().equals(record.getCustody()))
+        .isPresent();
+  }
+
+  /** Returns what the control plane may hear, which is nothing of a VM that is not this host's. */
+  Optional<VmReport> report() {
+    VmRecord current = record;
+    return switch (current.getCustody().getStage()) {
+      case EXPECTED, PREPARED, HANDED_OVER -> Optional.empty();
+      default -> Optional.of(reportOf(current));
+    };
+  }
+
+  static VmReport reportOf(VmRecord record) {
+    VmReport.Builder report =
+        VmReport.newBuilder()
+            .setVmId(record.getAssignment().getVmId())
+            .setEpoch(record.getAssignment().getEpoch())
+            .setGeneration(record.getGeneration())
+            .setState(record.getState())
+            .setStateReason(record.getStateReason())
+            .setRuntime(record.getRuntime().toBuilder().setPid(record.getVmm().getPid()));
+    return (record.hasOrderError() ? report.setOrderError(record.getOrderError()) : report).build();
+  }
+
+  private VmRecord with(Consumer<VmRecord.Builder> change) {
+    VmRecord.Builder builder = record.toBuilder();
+    change.accept(builder);
+    return builder.build();
+  }
+
+  private void adopt(VmRecord changed) {
+    if (changed.getState() != record.getState()) {
+      log.info("{} is {} {}", name(), changed.getState(), changed.getStateReason());
+    }
+    record = changed;
+    report().ifPresent(reports);
+  }
+}

@@ -1,0 +1,281 @@
+package dev.drover.agent.vm;
+
+import com.google.protobuf.util.Durations;
+import dev.drover.agent.stored.Custody;
+import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.Order;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.agent.vm.Lifecycle.Action;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ConsoleNotice;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Vm.State;
+import dev.drover.v1.VmRuntime.Exit;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/** One VM on this host. It takes assignments, and does what {@link Lifecycle} says they need. */
+public final class ManagedVm {
+  private static final Logger log = LoggerFactory.getLogger(ManagedVm.class);
+
+  private final VmDirectory directory;
+  private final VmEnvironment environment;
+  private final Runnable onGone;
+  private final Ledger ledger;
+  private final WorkQueue queue;
+  private final Guest guest;
+  private final Departure departure;
+  private final Arrival arrival;
+
+  /**
+   * Whether the control plane has said, since this agent started, that the VM is this host's. Until
+   * then it may be running elsewhere, and nothing is started.
+   */
+  private boolean confirmed;
+
+  private @Nullable CompletableFuture<Void> imageFetch;
+  private @Nullable Future<?> restartTimer;
+
+  ManagedVm(
+      VmDirectory directory,
+      VmRecord record,
+      RecordFile tombstone,
+      VmEnvironment environment,
+      Runnable onGone)
+      throws IOException {
+    this.directory = directory;
+    this.environment = environment;
+    this.onGone = onGone;
+    ledger = new Ledger(record, directory.record(), environment.reports());
+    queue = new WorkQueue(ledger.name());
+    guest = new Guest(directory, ledger, queue, environment);
+    departure = new Departure(ledger, queue, guest, tombstone, this::erase, this::reconcile);
+    arrival = new Arrival(ledger, queue, guest, environment, this::provision, this::erase);
+    guest.onSurprise(_ -> queue.post(this::reconcile));
+  }
+
+  public String id() {
+    return ledger.record().getAssignment().getVmId();
+  }
+
+  public String name() {
+    return ledger.name();
+  }
+
+  public Consoles consoles() {
+    return guest.consoles();
+  }
+
+  public Departure departure() {
+    return departure;
+  }
+
+  public Arrival arrival() {
+    return arrival;
+  }
+
+  VmRecord record() {
+    return ledger.record();
+  }
+
+  Optional<VmReport> report() {
+    return ledger.report();
+  }
+
+  /** Goes on from the record, which may be new or an earlier agent's, and from the VMM it names. */
+  void open() {
+    queue.run(
+        () -> {
+          guest.findVmm();
+          switch (ledger.stage()) {
+            case SENDING, HANDED_OVER -> departure.recover();
+            case EXPECTED -> erase();
+            default -> guest.adopt();
+          }
+        });
+  }
+
+  void assign(Assignment assignment) {
+    queue.post(
+        () -> {
+          Assignment current = ledger.record().getAssignment();
+          if (assignment.getEpoch() != current.getEpoch()) {
+            log.warn(
+                "Ignoring epoch {} of {}, whose copy here has epoch {}",
+                assignment.getEpoch(),
+                name(),
+                current.getEpoch());
+            return;
+          }
+          arrival.takeOverIfPrepared();
+          confirmed = true;
+          ledger.note(
+              record ->
+                  record.setAssignment(
+                      assignment.getGeneration() >= current.getGeneration()
+                          ? assignment
+                          : current));
+          reconcile();
+        });
+  }
+
+  /** Stops the guest as the host's shutdown does, so that its restart policy brings it back. */
+  void shutDown() {
+    var down = new CompletableFuture<Boolean>();
+    Runnable check =
+        () -> {
+          if (!guest.hasVmm()) {
+            down.complete(true);
+          }
+        };
+    queue.run(
+        () -> {
+          guest.onSurprise(_ -> check.run());
+          // A prepared copy must not run, not even to power off.
+          boolean graceful =
+              ledger.stage() != Custody.Stage.PREPARED
+                  && !record().getAssignment().getGuest().getIgnoresPowerButton();
+          if (guest.hasVmm() && graceful) {
+            guest.pressPowerButton(environment.stopGrace(), Exit.HOST_REBOOTED);
+          } else if (guest.hasVmm()) {
+            guest.stop(Exit.HOST_REBOOTED, "");
+          }
+          check.run();
+        });
+    down.join();
+  }
+
+  private void reconcile() {
+    boolean more = confirmed;
+    while (more && !queue.isClosed()) {
+      Lifecycle.Step step = Lifecycle.next(ledger.record());
+      if (restartTimer != null && !(step instanceof Lifecycle.Restart)) {
+        restartTimer.cancel(false);
+        restartTimer = null;
+      }
+      try {
+        more = take(step);
+      } catch (IOException | InterruptedException | RuntimeException e) {
+        failOrder(step, DroverException.from(e));
+      }
+    }
+  }
+
+  /** Takes one step, and returns whether another may follow at once. */
+  private boolean take(Lifecycle.Step step) throws IOException, InterruptedException {
+    Order order = ledger.record().getAssignment().getOrder();
+    switch (step) {
+      case Lifecycle.Refuse(ErrorReason reason, String message) ->
+          throw new DroverException(reason, message);
+      case Lifecycle.Restart(Duration delay) -> {
+        if (restartTimer == null) {
+          restartTimer = queue.postAfter(delay, this::restart);
+        }
+        return false;
+      }
+      case Action.WAIT -> {
+        return false;
+      }
+      case Action.PROVISION -> {
+        return provisionOnceFetched();
+      }
+      case Action.BOOT -> guest.boot(ManagedVm::finishOrder);
+      case Action.PRESS_POWER_BUTTON ->
+          guest.pressPowerButton(
+              order.hasTimeout()
+                  ? Duration.ofNanos(Durations.toNanos(order.getTimeout()))
+                  : environment.stopGrace(),
+              Exit.REQUESTED);
+      case Action.END_VMM -> guest.stop(Exit.REQUESTED, "");
+      case Action.PAUSE -> guest.pause();
+      case Action.RESUME -> guest.resume();
+      case Action.DELETE -> delete();
+      case Action.FINISH_ORDER -> ledger.note(ManagedVm::finishOrder);
+    }
+    return true;
+  }
+
+  private static void finishOrder(VmRecord.Builder record) {
+    record.setGeneration(record.getAssignment().getGeneration()).clearOrderError();
+  }
+
+  private void failOrder(Lifecycle.Step step, DroverException failure) {
+    log.warn(
+        "An order for {} failed: {}",
+        name(),
+        failure.getMessage(),
+        failure.reason() == ErrorReason.INTERNAL_FAULT ? failure : null);
+    if (step == Action.BOOT) {
+      guest.recordDown(State.STOPPED, Exit.VMM_DIED, failure.getMessage());
+    }
+    ledger.note(
+        record -> {
+          finishOrder(record);
+          record.setOrderError(failure.toStatus());
+          if (!record.getProvisioned() || step == Action.DELETE) {
+            record.setState(State.FAILED).setStateReason(failure.getMessage());
+          }
+        });
+  }
+
+  private void restart() {
+    restartTimer = null;
+    ledger.note(
+        record ->
+            record
+                .setQuickRestarts(record.getQuickRestarts() + 1)
+                .getRuntimeBuilder()
+                .setRestartCount(record.getRuntime().getRestartCount() + 1));
+    try {
+      guest.boot(_ -> {});
+    } catch (IOException | DroverException e) {
+      guest.recordDown(State.CRASHED, Exit.VMM_DIED, DroverException.from(e).getMessage());
+    }
+    reconcile();
+  }
+
+  /** The queue stays free while the image is fetched, so that a delete need not wait for it. */
+  private boolean provisionOnceFetched() throws IOException {
+    if (imageFetch == null) {
+      imageFetch = environment.fetcher().ensure(ledger.record().getAssignment().getFilesList());
+      var _ = imageFetch.whenComplete((_, _) -> queue.post(this::reconcile));
+    }
+    CompletableFuture<Void> fetch = imageFetch;
+    if (!fetch.isDone()) {
+      return false;
+    }
+    imageFetch = null;
+    fetch.join();
+    provision();
+    return true;
+  }
+
+  private void provision() throws IOException {
+    directory.provision(
+        guest.machine(), ledger.record().getAssignment().getFilesList(), environment.blobs());
+    ledger.commit(record -> record.setProvisioned(true).setState(State.STOPPED).clearStateReason());
+  }
+
+  private void delete() throws IOException {
+    ledger.note(record -> record.setState(State.DELETING).clearStateReason());
+    guest.kill();
+    consoles().announce(ConsoleNotice.Kind.DELETED, "the VM was deleted");
+    erase();
+    environment.reports().accept(VmRegistry.deletionOf(ledger.record().getAssignment()));
+  }
+
+  private void erase() throws IOException {
+    guest.kill();
+    consoles().close();
+    directory.delete();
+    queue.close();
+    onGone.run();
+  }
+}

@@ -1,0 +1,51 @@
+package dev.drover.agent.vmm;
+
+import dev.drover.agent.console.ConsolePort;
+import dev.drover.v1.ConsoleDevice;
+import java.io.Closeable;
+import java.io.IOException;
+
+/**
+ * A connection to one running VMM. What the VMM refuses is thrown as {@code VMM_FAILED}, with the
+ * VMM's own root cause. Closing the connection leaves the VMM running.
+ */
+public interface Vmm extends Closeable {
+  /** What a guest is doing. */
+  enum GuestState {
+    RUNNING,
+    PAUSED,
+    POWERED_OFF,
+    PANICKED
+  }
+
+  /** Sets up the machine's devices without running it, so that its consoles can be opened. */
+  void create() throws IOException;
+
+  void boot() throws IOException;
+
+  void pause() throws IOException;
+
+  void resume() throws IOException;
+
+  void pressPowerButton() throws IOException;
+
+  /** Asks the VMM to cut the guest's power and exit. */
+  void quit() throws IOException;
+
+  GuestState state() throws IOException;
+
+  ConsolePort openConsole(ConsoleDevice device) throws IOException;
+
+  /**
+   * Sends memory and device state to another VMM. On return all is sent and the guest is paused; it
+   * stays so at least while this connection is open. Whatever happens, the caller must next kill
+   * the VMM or call {@link #cancelSend}.
+   */
+  void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException;
+
+  /** Ends any send, even one that an earlier agent began. The guest may be left paused. */
+  void cancelSend() throws IOException, InterruptedException;
+
+  /** Receives what another VMM sends. On return the guest is whole, and paused. */
+  void receive(VmmLink link) throws IOException, InterruptedException;
+}

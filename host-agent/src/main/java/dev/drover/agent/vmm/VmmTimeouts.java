@@ -1,0 +1,58 @@
+package dev.drover.agent.vmm;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.settings.Durations;
+import dev.drover.settings.TimeScale;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ErrorReason;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Optional;
+
+/**
+ * How long a driver waits for its VMM.
+ *
+ * @param socketWait for a socket to appear, or for the VMM to connect to one
+ */
+public record VmmTimeouts(Duration socketWait, TimeScale scale) {
+  private static final Duration RETRY_INTERVAL = Duration.ofMillis(5);
+
+  /** One try at something that may not be ready yet. */
+  @FunctionalInterface
+  public interface Attempt<T> {
+    Optional<T> run() throws IOException;
+  }
+
+  /** Returns the limit for one API call. Cloud Hypervisor's pause waits up to 30 s for a disk. */
+  public Duration call() {
+    return scale.apply(Duration.ofSeconds(60));
+  }
+
+  /** Returns how long a VMM gets to exit before it is asked in a harsher way. */
+  public Duration exit() {
+    return scale.apply(Duration.ofSeconds(3));
+  }
+
+  /** Returns how long a VMM may need to read input that waits at a console. */
+  public Duration consoleSettle() {
+    return scale.apply(Duration.ofMillis(100));
+  }
+
+  /** Repeats an attempt until it has a result, for things of which a VMM gives no notice. */
+  @CanIgnoreReturnValue
+  public <T> T retry(Duration limit, String awaited, Attempt<T> attempt)
+      throws IOException, InterruptedException {
+    long deadline = System.nanoTime() + limit.toNanos();
+    while (true) {
+      Optional<T> result = attempt.run();
+      if (result.isPresent()) {
+        return result.get();
+      }
+      if (System.nanoTime() - deadline > 0) {
+        throw new DroverException(
+            ErrorReason.TIMED_OUT, "waited %s for %s".formatted(Durations.format(limit), awaited));
+      }
+      Thread.sleep(scale.apply(RETRY_INTERVAL));
+    }
+  }
+}

@@ -1,0 +1,182 @@
+package dev.drover.agent.vmm.cloudhypervisor;
+
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.drover.agent.console.ConsolePort;
+import dev.drover.agent.linux.ByteDevice;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Switchover;
+import dev.drover.agent.vmm.UnixConnection;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.agent.vmm.VmmLink;
+import dev.drover.agent.vmm.VmmTimeouts;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ConsoleDevice;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.concurrent.atomic.AtomicBoolean;
+
+/** One Cloud Hypervisor process. */
+final class CloudHypervisor implements Vmm {
+  /** With 64 bytes at a time, about 115200 baud. The port has no flow control. */
+  private static final Duration SERIAL_PACE = Duration.ofMillis(5);
+
+  private static final String MIGRATION_URL = "unix:" + Machine.MIGRATION_SOCKET;
+
+  private final Machine machine;
+  private final ApiClient api;
+  private final EventMonitor events;
+  private final VmmTimeouts timeouts;
+
+  /** While this is open, a VMM that has sent its state waits; when it closes, the guest runs on. */
+  private volatile Closeable outgoing = () -> {};
+
+  CloudHypervisor(Machine machine, ApiClient api, EventMonitor events, VmmTimeouts timeouts) {
+    this.machine = machine;
+    this.api = api;
+    this.events = events;
+    this.timeouts = timeouts;
+  }
+
+  @Override
+  public void create() throws IOException {
+    api.put("vm.create", VmConfig.of(machine));
+  }
+
+  @Override
+  public void boot() throws IOException {
+    api.put("vm.boot");
+  }
+
+  @Override
+  public void pause() throws IOException {
+    api.put("vm.pause");
+  }
+
+  @Override
+  public void resume() throws IOException {
+    api.put("vm.resume");
+  }
+
+  @Override
+  public void pressPowerButton() throws IOException {
+    api.put("vm.power-button");
+  }
+
+  @Override
+  public void quit() throws IOException {
+    api.put("vmm.shutdown");
+  }
+
+  @Override
+  public GuestState state() throws IOException {
+    if (events.panicked()) {
+      return GuestState.PANICKED;
+    }
+    return switch (api.get("vm.info").path("state").asText()) {
+      case "Running" -> GuestState.RUNNING;
+      case "Paused", "BreakPoint" -> GuestState.PAUSED;
+      default -> GuestState.POWERED_OFF;
+    };
+  }
+
+  @Override
+  public ConsolePort openConsole(ConsoleDevice device) throws IOException {
+    boolean virtio = device == ConsoleDevice.VIRTIO;
+    String pty =
+        api.get("vm.info").path("config").path(virtio ? "console" : "serial").path("file").asText();
+    Duration pace = virtio ? Duration.ZERO : timeouts.scale().apply(SERIAL_PACE);
+    return new ConsolePort(
+        ByteDevice.openTerminal(Path.of(pty)), virtio, pace, timeouts.consoleSettle());
+  }
+
+  @Override
+  public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
+    ObjectNode request = ApiClient.JSON.createObjectNode().put("destination_url", MIGRATION_URL);
+    UnixConnection vmm =
+        UnixConnection.accept(
+            machine.resolve(Machine.MIGRATION_SOCKET),
+            timeouts,
+            () -> api.put("vm.send-migration", request));
+    outgoing = vmm;
+    // Closing the relay resumes the guest, which must never follow a return from here.
+    var decided = new AtomicBoolean();
+    link.closeOnFailure(
+        () -> {
+          if (!decided.getAndSet(true)) {
+            vmm.close();
+          }
+        });
+    MigrationRelay.send(vmm.input(), vmm.output(), link, switchover, events::pausedAtNanos);
+    if (decided.getAndSet(true)) {
+      throw new IOException("the migration was cut off");
+    }
+  }
+
+  @Override
+  public void cancelSend() throws IOException, InterruptedException {
+    outgoing.close();
+    timeouts.retry(
+        timeouts.call(), "Cloud Hypervisor to give up the migration", this::stateOutsideMigration);
+  }
+
+  @Override
+  public void receive(VmmLink link) throws IOException, InterruptedException {
+    ObjectNode request = ApiClient.JSON.createObjectNode().put("receiver_url", MIGRATION_URL);
+    // The call returns only when the migration has ended.
+    FutureTask<Boolean> call =
+        new FutureTask<>(
+            () -> {
+              api.withoutTimeout().put("vm.receive-migration", request);
+              return true;
+            });
+    Thread.startVirtualThread(call);
+    Path socket = machine.resolve(Machine.MIGRATION_SOCKET);
+    try (UnixConnection vmm =
+        timeouts.retry(
+            timeouts.socketWait(),
+            "Cloud Hypervisor to listen",
+            () -> UnixConnection.tryConnect(socket))) {
+      link.closeOnFailure(vmm);
+      MigrationRelay.receive(link, vmm.input(), vmm.output(), VmConfig.of(machine));
+    } catch (MigrationRelay.Refused e) {
+      // The wire has no room for the reason, but the call's answer has.
+      await(call);
+      throw e;
+    }
+    await(call);
+  }
+
+  @Override
+  public void close() throws IOException {
+    outgoing.close();
+    events.close();
+  }
+
+  private void await(Future<?> call) throws IOException, InterruptedException {
+    try {
+      call.get(timeouts.call().toNanos(), TimeUnit.NANOSECONDS);
+    } catch (ExecutionException e) {
+      throw DroverException.from(e);
+    } catch (TimeoutException e) {
+      throw new IOException("Cloud Hypervisor did not finish receiving", e);
+    }
+  }
+
+  /** During a send, vm.info repeats an old answer, and the other calls on the VM are refused. */
+  private Optional<GuestState> stateOutsideMigration() throws IOException {
+    try {
+      api.get("vm.counters");
+      return Optional.of(state());
+    } catch (DroverException _) {
+      return Optional.of(state()).filter(GuestState.POWERED_OFF::equals);
+    }
+  }
+}

@@ -1,0 +1,110 @@
+package dev.drover.agent.vmm.cloudhypervisor;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Machine;
+import java.io.Closeable;
+import java.io.FileInputStream;
+import java.io.FileNotFoundException;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.OptionalLong;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Follows the file to which Cloud Hypervisor writes its events. Unlike a pipe, a file keeps what
+ * happens while no agent runs, and a panic shows nowhere else.
+ */
+final class EventMonitor implements Closeable {
+  private static final Logger log = LoggerFactory.getLogger(EventMonitor.class);
+
+  /** A directory of its own, so that writes to the disks do not wake the watcher. */
+  static final String DIRECTORY = "events";
+
+  static final String FILE = DIRECTORY + "/monitor.json";
+  private static final String SEPARATOR = "\n\n";
+
+  private final Path file;
+  private Consumer<GuestEvent> listener = _ -> {};
+  private Closeable watch = () -> {};
+  private long position;
+  private boolean rebooting;
+  private boolean panicked;
+  private OptionalLong pausedAtNanos = OptionalLong.empty();
+
+  private EventMonitor(Path file) {
+    this.file = file;
+  }
+
+  /** Learns the guest's state from past events, and tells {@code listener} of new ones. */
+  static EventMonitor follow(Machine machine, FileChanges changes, Consumer<GuestEvent> listener)
+      throws IOException {
+    var monitor = new EventMonitor(machine.resolve(FILE));
+    synchronized (monitor) {
+      monitor.watch = changes.watch(machine.resolve(DIRECTORY), monitor::catchUp);
+      monitor.catchUp();
+      monitor.listener = listener;
+    }
+    return monitor;
+  }
+
+  synchronized boolean panicked() {
+    return panicked;
+  }
+
+  /** Returns when the guest was paused, or the present if that has not been seen. */
+  synchronized long pausedAtNanos() {
+    return pausedAtNanos.orElseGet(System::nanoTime);
+  }
+
+  @Override
+  public synchronized void close() throws IOException {
+    watch.close();
+  }
+
+  private synchronized void catchUp() {
+    try (var events = new FileInputStream(file.toFile())) {
+      events.skipNBytes(position);
+      String text = new String(events.readAllBytes(), ISO_8859_1);
+      int start = 0;
+      for (int end = text.indexOf(SEPARATOR); end >= 0; end = text.indexOf(SEPARATOR, start)) {
+        String event = text.substring(start, end);
+        start = end + SEPARATOR.length();
+        position += event.length() + SEPARATOR.length();
+        accept(ApiClient.JSON.readTree(event));
+      }
+    } catch (FileNotFoundException _) {
+      // The VMM has not made it yet.
+    } catch (IOException e) {
+      log.warn("Cannot read {}: {}", file, e.getMessage());
+    }
+  }
+
+  private void accept(JsonNode event) {
+    switch (event.path("source").asText() + " " + event.path("event").asText()) {
+      case "vm pausing" -> pausedAtNanos = OptionalLong.of(System.nanoTime());
+      case "vm resumed" -> pausedAtNanos = OptionalLong.empty();
+      case "vm rebooting" -> rebooting = true;
+      case "vm rebooted" -> {
+        rebooting = false;
+        panicked = false;
+        listener.accept(GuestEvent.REBOOTED);
+      }
+      // A reboot shuts the old VM down on its way.
+      case "vm shutdown" -> {
+        if (!rebooting) {
+          listener.accept(GuestEvent.POWERED_OFF);
+        }
+      }
+      case "guest panic" -> {
+        panicked = true;
+        listener.accept(GuestEvent.PANICKED);
+      }
+      default -> {}
+    }
+  }
+}

@@ -1,0 +1,142 @@
+package dev.drover.agent.vmm.qemu;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.drover.agent.console.ConsolePort;
+import dev.drover.agent.linux.ByteDevice;
+import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Switchover;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.agent.vmm.VmmLink;
+import dev.drover.agent.vmm.VmmTimeouts;
+import dev.drover.v1.ConsoleDevice;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.OptionalLong;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** One QEMU process. */
+final class Qemu implements Vmm {
+  /** The firmware answers a guest's reset with a second one, which is no new reboot. */
+  private static final Duration FIRMWARE_RESET_WINDOW = Duration.ofSeconds(1);
+
+  private final Machine machine;
+  private final Consumer<GuestEvent> listener;
+  private final VmmTimeouts timeouts;
+  private final Qmp qmp;
+  private volatile @Nullable QemuMigration migration;
+  private volatile long pausedAtNanos = System.nanoTime();
+  private OptionalLong resetAtNanos = OptionalLong.empty();
+
+  Qemu(Machine machine, Consumer<GuestEvent> listener, VmmTimeouts timeouts) throws IOException {
+    this.machine = machine;
+    this.listener = listener;
+    this.timeouts = timeouts;
+    this.qmp = Qmp.connect(machine.resolve(Machine.API_SOCKET), timeouts.call(), this::onEvent);
+  }
+
+  @Override
+  public void create() throws IOException {
+    // The command line made the devices. They are ready once the main loop runs commands.
+    qmp.execute("query-status");
+  }
+
+  @Override
+  public void boot() throws IOException {
+    resume();
+  }
+
+  @Override
+  public void pause() throws IOException {
+    qmp.execute("stop");
+  }
+
+  @Override
+  public void resume() throws IOException {
+    qmp.execute("cont");
+  }
+
+  @Override
+  public void pressPowerButton() throws IOException {
+    qmp.execute("system_powerdown");
+  }
+
+  @Override
+  public void quit() throws IOException {
+    qmp.execute("quit");
+  }
+
+  @Override
+  public GuestState state() throws IOException {
+    return switch (qmp.execute("query-status").path("status").asText()) {
+      case "running" -> GuestState.RUNNING;
+      case "shutdown" -> GuestState.POWERED_OFF;
+      case "guest-panicked", "internal-error" -> GuestState.PANICKED;
+      default -> GuestState.PAUSED;
+    };
+  }
+
+  @Override
+  public ConsolePort openConsole(ConsoleDevice device) throws IOException {
+    ByteDevice socket = ByteDevice.connect(machine.resolve(QemuDriver.socketOf(device)));
+    return new ConsolePort(socket, false, Duration.ZERO, timeouts.consoleSettle());
+  }
+
+  @Override
+  public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
+    beginMigration(link).send(switchover, () -> pausedAtNanos);
+  }
+
+  @Override
+  public void cancelSend() throws IOException, InterruptedException {
+    QemuMigration.cancel(qmp, timeouts);
+  }
+
+  @Override
+  public void receive(VmmLink link) throws IOException, InterruptedException {
+    beginMigration(link).receive();
+  }
+
+  @Override
+  public void close() throws IOException {
+    qmp.close();
+  }
+
+  private QemuMigration beginMigration(VmmLink link) {
+    var begun = new QemuMigration(machine, qmp, link, timeouts);
+    migration = begun;
+    return begun;
+  }
+
+  private void onEvent(JsonNode event) {
+    JsonNode data = event.path("data");
+    switch (event.path("event").asText()) {
+      case "STOP" -> pausedAtNanos = System.nanoTime();
+      case "GUEST_PANICKED" -> listener.accept(GuestEvent.PANICKED);
+      case "SHUTDOWN" -> {
+        if (data.path("guest").asBoolean()) {
+          listener.accept(GuestEvent.POWERED_OFF);
+        }
+      }
+      case "RESET" -> onReset();
+      case "MIGRATION" -> {
+        QemuMigration current = migration;
+        if (current != null) {
+          current.onStatus(data.path("status").asText());
+        }
+      }
+      default -> {}
+    }
+  }
+
+  private void onReset() {
+    long now = System.nanoTime();
+    if (resetAtNanos.isEmpty()
+        || now - resetAtNanos.getAsLong()
+            > timeouts.scale().apply(FIRMWARE_RESET_WINDOW).toNanos()) {
+      resetAtNanos = OptionalLong.of(now);
+      listener.accept(GuestEvent.REBOOTED);
+    }
+  }
+}
