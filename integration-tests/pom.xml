@@ -11,6 +11,12 @@
   <artifactId>drover-integration-tests</artifactId>
   <description>Tests that start the three programs as processes.</description>
 
+  <properties>
+    <drover.home>${project.basedir}/../deploy/target/drover</drover.home>
+    <drover.driver>auto</drover.driver>
+    <drover.full>false</drover.full>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>dev.drover</groupId>
@@ -28,9 +34,46 @@
       <scope>test</scope>
     </dependency>
     <dependency>
+      <groupId>dev.drover</groupId>
+      <artifactId>drover-transport</artifactId>
+      <type>test-jar</type>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
       <groupId>com.tngtech.archunit</groupId>
-      <artifactId>archunit-junit5</artifactId>
+      <artifactId>archunit</artifactId>
       <scope>test</scope>
     </dependency>
   </dependencies>
+
+  <build>
+    <plugins>
+      <plugin>
+        <artifactId>maven-failsafe-plugin</artifactId>
+        <version>3.6.1</version>
+        <configuration>
+          <argLine>--enable-native-access=ALL-UNNAMED -XX:TieredStopAtLevel=1 -XX:+UseSerialGC</argLine>
+          <systemPropertyVariables>
+            <drover.home>${drover.home}</drover.home>
+            <drover.driver>${drover.driver}</drover.driver>
+            <drover.full>${drover.full}</drover.full>
+          </systemPropertyVariables>
+        </configuration>
+        <executions>
+          <execution>
+            <goals>
+              <goal>integration-test</goal>
+              <goal>verify</goal>
+            </goals>
+          </execution>
+        </executions>
+      </plugin>
+      <plugin>
+        <artifactId>maven-jar-plugin</artifactId>
+        <configuration>
+          <skipIfEmpty>true</skipIfEmpty>
+        </configuration>
+      </plugin>
+    </plugins>
+  </build>
 </project>

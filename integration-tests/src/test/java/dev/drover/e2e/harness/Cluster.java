@@ -1,0 +1,218 @@
+package dev.drover.e2e.harness;
+
+import static dev.drover.e2e.harness.Patience.eventually;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.core.JsonProcessingException;
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import dev.drover.settings.ClientSettings;
+import dev.drover.settings.SettingsFile;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.tls.Credentials;
+import dev.drover.transport.tls.Identity;
+import dev.drover.transport.tls.MutualTls;
+import dev.drover.v1.Driver;
+import dev.drover.v1.GetHostRequest;
+import dev.drover.v1.Host;
+import dev.drover.v1.HostServiceGrpc;
+import dev.drover.v1.Room;
+import dev.drover.v1.Vm;
+import io.grpc.ManagedChannel;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.stream.Stream;
+
+/** A control plane and two hosts, as real processes made by {@code drover dev up}. */
+public final class Cluster implements AutoCloseable {
+  public static final List<String> HOSTS = List.of("host-1", "host-2");
+  public static final int HOST_CPUS = 8;
+
+  private final Path directory = Files.createTempDirectory("drover");
+  private final ClientSettings client;
+  private final ManagedChannel channel;
+  private final Map<String, JsonNode> processes = new HashMap<>();
+
+  Cluster() throws IOException {
+    dev(
+        "up",
+        "--driver",
+        System.getProperty("drover.driver"),
+        "--host-cpus",
+        "" + HOST_CPUS,
+        "--host-memory",
+        "4G");
+    client = SettingsFile.read(clientFile(), ClientSettings.class);
+    channel = new MutualTls(credentials()).channel(List.of(address("control")), Identity.CONTROL);
+  }
+
+  public Path clientFile() {
+    return directory.resolve("client.yaml");
+  }
+
+  public Credentials credentials() {
+    return Credentials.fromPem(client.certificate(), client.key(), client.ca());
+  }
+
+  public ManagedChannel channel() {
+    return channel;
+  }
+
+  public Vms vms() {
+    return new Vms(channel);
+  }
+
+  public Host host(String name) {
+    return Vms.patient(HostServiceGrpc.newBlockingStub(channel))
+        .getHost(GetHostRequest.newBuilder().setHost(name).build());
+  }
+
+  public Driver driver() {
+    return host("host-1").getDriver();
+  }
+
+  public Programs.Result drover(String... arguments) {
+    return droverWithInput("", arguments);
+  }
+
+  public Programs.Result droverWithInput(String input, String... arguments) {
+    return Programs.run(
+        "drover", Map.of("DROVER_CONFIG", clientFile().toString()), input, arguments);
+  }
+
+  public String address(String process) {
+    return process(process).path("address").asText();
+  }
+
+  public long pid(String process) {
+    return process(process).path("pid").asLong();
+  }
+
+  public Path dataDirectory(String host) {
+    return directory.resolve("hosts").resolve(host).resolve("data");
+  }
+
+  public Path directoryOf(Vm vm) {
+    return dataDirectory(vm.getHost()).resolve("vms").resolve(vm.getId());
+  }
+
+  /** Ends the control plane or an agent with SIGKILL. */
+  public void kill(String process) {
+    Programs.kill(pid(process));
+  }
+
+  /** Starts whatever has died. */
+  public void revive() {
+    dev("up");
+    channel.resetConnectBackoff();
+  }
+
+  /** Returns the processes that work in a VM's directory, which are VMMs and their helpers. */
+  public Set<Path> vmmDirectories() {
+    Set<Path> found = new TreeSet<>();
+    for (ProcessHandle process : ProcessHandle.allProcesses().toList()) {
+      try {
+        found.add(Files.readSymbolicLink(Path.of("/proc/" + process.pid() + "/cwd")));
+      } catch (IOException _) {
+        // It has ended, or is not ours.
+      }
+    }
+    found.removeIf(
+        path ->
+            HOSTS.stream().noneMatch(host -> path.startsWith(dataDirectory(host).resolve("vms"))));
+    return found;
+  }
+
+  /** Asserts that the VM's VMM and files are on its host, and nowhere else. */
+  public void assertOnlyCopy(Vm vm) {
+    eventually(
+        () -> {
+          assertThat(vmmDirectories()).containsExactly(directoryOf(vm));
+          assertThat(vmDirectories()).containsExactly(directoryOf(vm));
+          assertThat(HOSTS.stream().mapToInt(host -> host(host).getAllocated().getCpus()).sum())
+              .isEqualTo(vm.getSpec().getCpus());
+        });
+  }
+
+  /** Asserts that no VM, process, file or reservation is left. */
+  public void assertEmpty() {
+    eventually(
+        () -> {
+          assertThat(vms().list()).isEmpty();
+          assertThat(vmmDirectories()).isEmpty();
+          assertThat(vmDirectories()).isEmpty();
+          assertThat(HOSTS)
+              .allSatisfy(
+                  host ->
+                      assertThat(host(host).getAllocated()).isEqualTo(Room.getDefaultInstance()));
+        });
+  }
+
+  void clear() {
+    if (Stream.concat(Stream.of("control"), HOSTS.stream())
+        .anyMatch(name -> !Programs.isAlive(pid(name)))) {
+      revive();
+    }
+    vms().deleteAll();
+    assertEmpty();
+  }
+
+  void printLogs() throws IOException {
+    for (String part : List.of("control", "hosts/host-1", "hosts/host-2")) {
+      List<String> lines = Files.readAllLines(directory.resolve(part).resolve("log"));
+      System.err.println("--- the log of " + part);
+      lines.subList(Math.max(0, lines.size() - 40), lines.size()).forEach(System.err::println);
+    }
+  }
+
+  @Override
+  public void close() throws IOException {
+    channel.shutdownNow();
+    dev("down", "--purge");
+    assertThat(vmmDirectories()).isEmpty();
+    DurableFiles.deleteTree(directory);
+  }
+
+  private List<Path> vmDirectories() throws IOException {
+    List<Path> found = new ArrayList<>();
+    for (String host : HOSTS) {
+      found.addAll(DurableFiles.list(dataDirectory(host).resolve("vms")));
+    }
+    return found;
+  }
+
+  private JsonNode process(String name) {
+    return processes.get(name);
+  }
+
+  private void dev(String... arguments) {
+    String[] command =
+        Stream.of(Stream.of("dev"), Stream.of(arguments), Stream.of("--dir", directory.toString()))
+            .flatMap(part -> part)
+            .toArray(String[]::new);
+    if (arguments[0].equals("down")) {
+      Programs.run("drover", command).succeeded();
+      return;
+    }
+    try {
+      String status =
+          Programs.run(
+                  "drover",
+                  Stream.concat(Stream.of(command), Stream.of("--format", "json"))
+                      .toArray(String[]::new))
+              .succeeded();
+      new ObjectMapper()
+          .readTree(status)
+          .forEach(process -> processes.put(process.path("name").asText(), process));
+    } catch (JsonProcessingException e) {
+      throw new AssertionError(e);
+    }
+  }
+}
