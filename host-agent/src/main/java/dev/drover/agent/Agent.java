@@ -19,6 +19,7 @@ import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.agent.v1.Hello;
 import dev.drover.agent.v1.LocateBlobRequest;
 import dev.drover.agent.v1.Peer;
+import dev.drover.agent.vm.RunDirectory;
 import dev.drover.agent.vm.VmEnvironment;
 import dev.drover.agent.vm.VmRegistry;
 import dev.drover.agent.vmm.VmmDriver;
@@ -70,6 +71,7 @@ final class Agent implements AutoCloseable {
     this.settings = settings;
     this.scale = scale;
     data = new DataDirectory(settings.dataDirOrDefault());
+    var run = new RunDirectory(settings.runDirOrDefault());
     Membership membership = Membership.read(data.identity());
     HostAbilities abilities = HostAbilities.probe(settings, scale);
     choice = abilities.choose(settings.driverOrDefault());
@@ -94,6 +96,7 @@ final class Agent implements AutoCloseable {
             timeouts,
             scale.apply(settings.stopGraceOrDefault()),
             settings.consoleHistoryBytes(),
+            run,
             blobs,
             new BlobFetcher(blobs, this::locate, peers),
             clock,

@@ -10,6 +10,7 @@ import dev.drover.agent.host.DataDirectory;
 import dev.drover.agent.host.Doctor;
 import dev.drover.agent.host.Finding;
 import dev.drover.agent.host.HostAbilities;
+import dev.drover.agent.vm.RunDirectory;
 import dev.drover.settings.SettingsException;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
@@ -71,6 +72,8 @@ public final class Main {
       throws IOException {
     AgentSettings settings = AgentSettings.load(config);
     var data = new DataDirectory(settings.dataDirOrDefault());
+    // A host that could not serve must not join.
+    var _ = new RunDirectory(settings.runDirOrDefault());
     JoinInvitation invitation = JoinInvitation.parse(token);
     try (var _ = data.lock()) {
       String name = settings.nameOrDefault();

@@ -12,8 +12,12 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.v1.AttachRequest;
 import dev.drover.v1.AttachResponse;
 import dev.drover.v1.ConsoleNotice;
+import dev.drover.v1.ConsoleOutput;
 import dev.drover.v1.ConsoleServiceGrpc;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.ReadConsoleLogRequest;
+import dev.drover.v1.ReadVmmLogRequest;
+import dev.drover.v1.VmmOutput;
 import io.grpc.ServerServiceDefinition;
 import io.grpc.stub.StreamObserver;
 import java.util.concurrent.CountDownLatch;
@@ -36,6 +40,19 @@ public final class ConsoleEndpoint extends ConsoleServiceGrpc.ConsoleServiceImpl
   @Override
   public StreamObserver<AttachRequest> attach(StreamObserver<AttachResponse> observer) {
     return Calls.streaming(observer, this::serve);
+  }
+
+  @Override
+  public void readConsoleLog(
+      ReadConsoleLogRequest request, StreamObserver<ConsoleOutput> observer) {
+    Calls.serverStreaming(
+        observer, stream -> Logs.sendConsoleLog(vms.resolve(request.getVm()), request, stream));
+  }
+
+  @Override
+  public void readVmmLog(ReadVmmLogRequest request, StreamObserver<VmmOutput> observer) {
+    Calls.serverStreaming(
+        observer, stream -> Logs.sendVmmLog(vms.resolve(request.getVm()), request, stream));
   }
 
   private void serve(ServerStream<AttachRequest, AttachResponse> stream)

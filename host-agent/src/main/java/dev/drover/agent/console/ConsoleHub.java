@@ -79,7 +79,7 @@ public final class ConsoleHub {
               ? open.getFromOffset()
               : ring.end();
     }
-    var viewer = new Viewer(this, ring, wanted, open.getReadOnly());
+    var viewer = new Viewer(this, ring, wanted, open);
     viewers.add(viewer);
     if (standingNotice != null) {
       viewer.tell(standingNotice);

@@ -2,6 +2,8 @@ package dev.drover.agent.console;
 
 import com.google.protobuf.ByteString;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.terminal.TerminalQueries;
+import dev.drover.v1.AttachOpen;
 import dev.drover.v1.AttachResponse;
 import dev.drover.v1.Attached;
 import dev.drover.v1.ConsoleGap;
@@ -28,6 +30,7 @@ public final class Viewer implements AutoCloseable {
   private final boolean readOnly;
   private final long startOffset;
   private final long liveOffset;
+  private final @Nullable TerminalQueries staleQueries;
 
   // Guarded by the hub's monitor.
   private final Deque<PlacedNotice> notices = new ArrayDeque<>();
@@ -37,10 +40,11 @@ public final class Viewer implements AutoCloseable {
 
   private volatile boolean closed;
 
-  Viewer(ConsoleHub hub, OutputRing ring, long offset, boolean readOnly) {
+  Viewer(ConsoleHub hub, OutputRing ring, long offset, AttachOpen open) {
     this.hub = hub;
     this.ring = ring;
-    this.readOnly = readOnly;
+    this.readOnly = open.getReadOnly();
+    this.staleQueries = open.hasFromOffset() ? null : new TerminalQueries();
     this.offset = offset;
     this.startOffset = offset;
     this.liveOffset = ring.end();
@@ -156,7 +160,11 @@ public final class Viewer implements AutoCloseable {
   }
 
   private AttachResponse readTo(long limit) {
-    ConsoleOutput output = outputAt(ring, offset, limit);
+    ConsoleOutput output =
+        outputAt(ring, offset, offset < liveOffset ? Math.min(limit, liveOffset) : limit);
+    if (staleQueries != null && offset < liveOffset) {
+      output = output.toBuilder().setData(staleQueries.defuse(output.getData())).build();
+    }
     offset += output.getData().size();
     return AttachResponse.newBuilder().setOutput(output).build();
   }

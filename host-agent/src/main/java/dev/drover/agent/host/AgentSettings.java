@@ -20,6 +20,7 @@ import org.jspecify.annotations.Nullable;
 public record AgentSettings(
     @Nullable String name,
     @Nullable Path dataDir,
+    @Nullable Path runDir,
     @Nullable Address listen,
     @Nullable Address advertise,
     @Nullable DriverSetting driver,
@@ -69,7 +70,7 @@ public record AgentSettings(
   public static AgentSettings load(@Nullable Path file) {
     if (file == null && Files.notExists(DEFAULT_FILE)) {
       return new AgentSettings(
-          null, null, null, null, null, null, null, null, null, null, null, null, null, null);
+          null, null, null, null, null, null, null, null, null, null, null, null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), AgentSettings.class);
   }
@@ -80,6 +81,14 @@ public record AgentSettings(
 
   public Path dataDirOrDefault() {
     return requireNonNullElse(dataDir, Path.of("/var/lib/drover-agent"));
+  }
+
+  /**
+   * An agent that was given its own data directory is not the installed one, and may not be root.
+   */
+  public Path runDirOrDefault() {
+    return requireNonNullElse(
+        runDir, dataDir == null ? Path.of("/run/drover") : dataDir.resolve("run"));
   }
 
   public Address listenOrDefault() {

@@ -2,7 +2,7 @@ package dev.drover.agent.host;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import dev.drover.agent.vm.VmRegistry;
+import dev.drover.agent.vm.RunDirectory;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DirectoryLock;
@@ -16,21 +16,10 @@ import java.nio.file.Path;
 public record DataDirectory(Path path) {
   private static final String VERSION = "1";
 
-  /** The length of {@code sun_path}, less its closing zero. */
-  private static final int MAX_SOCKET_PATH = 107;
-
   /** Refuses a directory in which a VM's sockets could not be named. */
   public DataDirectory {
     path = path.toAbsolutePath().normalize();
-    int room =
-        MAX_SOCKET_PATH - "/vms//".length() - VmRegistry.MAX_ID_LENGTH - Machine.MAX_SOCKET_NAME;
-    int length = path.toString().getBytes(UTF_8).length;
-    if (length > room) {
-      throw new DroverException(
-          ErrorReason.INVALID_REQUEST,
-          "data_dir %s is too long for the Unix sockets of its VMs (%d bytes, and %d is the most); choose a shorter path"
-              .formatted(path, length, room));
-    }
+    RunDirectory.requireRoomForSockets("data_dir", path, Machine.MAX_SOCKET_NAME);
   }
 
   public Path identity() {

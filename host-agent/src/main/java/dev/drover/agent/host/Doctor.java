@@ -2,6 +2,7 @@ package dev.drover.agent.host;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.drover.agent.vm.RunDirectory;
 import dev.drover.settings.DataSize;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
@@ -30,8 +31,13 @@ public final class Doctor {
     checks.add(new Check("qemu", abilities.qemu().finding(), false));
     checks.add(new Check("driver", attempt(() -> driver(settings, abilities)), true));
     Finding directory =
-        attempt(() -> writable(new DataDirectory(settings.dataDirOrDefault()).path()));
+        attempt(() -> writable("data_dir", new DataDirectory(settings.dataDirOrDefault()).path()));
     checks.add(new Check("data_dir", directory, true));
+    checks.add(
+        new Check(
+            "run_dir",
+            attempt(() -> writable("run_dir", new RunDirectory(settings.runDirOrDefault()).path())),
+            true));
     if (directory.isGood()) {
       var data = new DataDirectory(settings.dataDirOrDefault());
       checks.add(new Check("disk space", attempt(() -> space(data.path())), false));
@@ -55,12 +61,13 @@ public final class Doctor {
         choice.driver().name().toLowerCase(Locale.ROOT).replace('_', '-') + ": " + choice.reason());
   }
 
-  private static Finding writable(Path directory) {
+  private static Finding writable(String setting, Path directory) {
     Path existing = nearestExisting(directory);
     return Files.isDirectory(existing) && Files.isWritable(existing)
         ? Finding.good(directory.toString())
         : new Finding(
-            "this user cannot write in " + existing, "run the agent as its owner, or set data_dir");
+            "this user cannot write in " + existing,
+            "run the agent as its owner, or set " + setting);
   }
 
   private static Finding space(Path directory) throws IOException {

@@ -1,13 +1,16 @@
 package dev.drover.agent.vm;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.drover.agent.console.ConsoleHub;
+import dev.drover.agent.console.ConsoleSocket;
+import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ErrorReason;
-import dev.drover.v1.GuestTraits;
 import java.io.IOException;
 import java.util.Collection;
 import java.util.Collections;
@@ -19,17 +22,27 @@ import java.util.Map;
 public final class Consoles {
   private final Map<ConsoleDevice, ConsoleHub> hubs = new EnumMap<>(ConsoleDevice.class);
   private final ConsoleDevice primary;
+  private final ConsoleSocket socket;
 
-  Consoles(VmDirectory directory, GuestTraits guest, VmmDriver driver, int historyBytes)
+  Consoles(
+      VmDirectory directory, Assignment assignment, VmmDriver driver, VmEnvironment environment)
       throws IOException {
-    boolean virtio = guest.getVirtioConsole() && driver.canResize(ConsoleDevice.VIRTIO);
+    boolean virtio =
+        assignment.getGuest().getVirtioConsole() && driver.canResize(ConsoleDevice.VIRTIO);
     primary = virtio ? ConsoleDevice.VIRTIO : ConsoleDevice.SERIAL;
     for (ConsoleDevice device : List.of(ConsoleDevice.SERIAL, ConsoleDevice.VIRTIO)) {
       hubs.put(
           device,
           new ConsoleHub(
-              device, driver.canResize(device), directory.consoleLog(device), historyBytes));
+              device,
+              driver.canResize(device),
+              directory.consoleLog(device),
+              environment.consoleHistoryBytes()));
     }
+    socket =
+        ConsoleSocket.listen(
+            environment.run().consoleSocket(assignment.getVmId()),
+            requireNonNull(hubs.get(primary)));
   }
 
   /** Returns a console; the primary one if {@code device} is unspecified. */
@@ -70,6 +83,7 @@ public final class Consoles {
   }
 
   void close() throws IOException {
+    socket.close();
     for (ConsoleHub hub : all()) {
       hub.close();
     }

@@ -55,8 +55,7 @@ final class Guest {
     this.environment = environment;
     Assignment assignment = ledger.record().getAssignment();
     driver = environment.drivers().apply(ledger.record().getDriver());
-    consoles =
-        new Consoles(directory, assignment.getGuest(), driver, environment.consoleHistoryBytes());
+    consoles = new Consoles(directory, assignment, driver, environment);
     machine = directory.machine(assignment, consoles.primary());
   }
 

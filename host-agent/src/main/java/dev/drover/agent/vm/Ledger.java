@@ -5,6 +5,7 @@ import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.v1.Vm;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
@@ -16,9 +17,11 @@ final class Ledger {
 
   private final RecordFile file;
   private final Consumer<VmReport> reports;
+  private final Path consoleSocket;
   private volatile VmRecord record;
 
-  Ledger(VmRecord record, RecordFile file, Consumer<VmReport> reports) {
+  Ledger(VmRecord record, RecordFile file, Path consoleSocket, Consumer<VmReport> reports) {
+    this.consoleSocket = consoleSocket;
     this.record = record;
     this.file = file;
     this.reports = reports;
@@ -72,7 +75,11 @@ final class Ledger {
     VmRecord current = record;
     return switch (current.getCustody().getStage()) {
       case EXPECTED, PREPARED, HANDED_OVER -> Optional.empty();
-      default -> Optional.of(reportOf(current));
+      default -> {
+        VmReport.Builder report = reportOf(current).toBuilder();
+        report.getRuntimeBuilder().setConsoleSocket(consoleSocket.toString());
+        yield Optional.of(report.build());
+      }
     };
   }
 

@@ -7,12 +7,14 @@ import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.vm.Lifecycle.Action;
+import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
@@ -53,7 +55,12 @@ public final class ManagedVm {
     this.directory = directory;
     this.environment = environment;
     this.onGone = onGone;
-    ledger = new Ledger(record, directory.record(), environment.reports());
+    ledger =
+        new Ledger(
+            record,
+            directory.record(),
+            environment.run().consoleSocket(record.getAssignment().getVmId()),
+            environment.reports());
     queue = new WorkQueue(ledger.name());
     guest = new Guest(directory, ledger, queue, environment);
     departure = new Departure(ledger, queue, guest, tombstone, this::erase, this::reconcile);
@@ -71,6 +78,15 @@ public final class ManagedVm {
 
   public Consoles consoles() {
     return guest.consoles();
+  }
+
+  /** Returns the file to which the latest VMM printed. Each new VMM starts it afresh. */
+  public Path vmmLog() {
+    return guest.machine().resolve(Machine.VMM_LOG);
+  }
+
+  public boolean isGone() {
+    return queue.isClosed();
   }
 
   public Departure departure() {

@@ -25,6 +25,7 @@ public record VmEnvironment(
     VmmTimeouts timeouts,
     Duration stopGrace,
     int consoleHistoryBytes,
+    RunDirectory run,
     BlobStore blobs,
     BlobFetcher fetcher,
     InstantSource clock,
