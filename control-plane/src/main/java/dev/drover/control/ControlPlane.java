@@ -14,6 +14,7 @@ import dev.drover.control.api.RequestValidator;
 import dev.drover.control.api.VmApi;
 import dev.drover.control.authority.CertificateAuthority;
 import dev.drover.control.console.ConsoleRelay;
+import dev.drover.control.console.LogRelay;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
@@ -109,7 +110,7 @@ final class ControlPlane implements AutoCloseable {
             new ImageApi(store, images, validator, streams),
             new OperationApi(store, changes, migrations, feed, streams),
             new EventApi(store, streams),
-            new ConsoleApi(relay, streams));
+            new ConsoleApi(relay, new LogRelay(store, agents), streams));
     for (BindableService service : forClients) {
       listener.addService(
           ServerInterceptors.intercept(Caller.admit(service, Identity.Kind.CLIENT), validator));
