@@ -2,6 +2,7 @@ package dev.drover.transport.testing;
 
 import dev.drover.transport.tls.Caller;
 import dev.drover.transport.tls.Identity;
+import io.grpc.ClientInterceptor;
 import io.grpc.ManagedChannel;
 import io.grpc.Metadata;
 import io.grpc.Server;
@@ -48,12 +49,19 @@ public final class InProcessGrpc implements AfterEachCallback {
 
   /** Returns a channel whose calls come from {@code caller}. */
   public ManagedChannel channel(String name, Identity caller) {
+    return channel(name, caller, List.of());
+  }
+
+  /** Returns such a channel, whose calls also pass through {@code interceptors}. */
+  public ManagedChannel channel(
+      String name, Identity caller, List<ClientInterceptor> interceptors) {
     Metadata claim = new Metadata();
     claim.put(CALLER, caller.kind().name() + "/" + caller.name());
     ManagedChannel channel =
         InProcessChannelBuilder.forName(name)
             .executor(VIRTUAL_THREADS)
             .intercept(MetadataUtils.newAttachHeadersInterceptor(claim))
+            .intercept(interceptors)
             .build();
     cleanUps.add(channel::shutdownNow);
     return channel;

@@ -1,0 +1,72 @@
+package dev.drover.transport.blocks;
+
+import dev.drover.agent.v1.BlockMessage;
+import dev.drover.agent.v1.BlockReply;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.files.SparseFile;
+import java.io.Closeable;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.function.Consumer;
+
+/** A sender joined straight to a receiver, in a directory of their own. */
+final class Transfer implements Closeable {
+  final SparseFile source;
+  final SparseFile target;
+  final BlockSender sender;
+  final List<Long> blocksSent = new ArrayList<>();
+
+  /** Sees each message before the receiver does. */
+  Consumer<BlockMessage> onMessage = _ -> {};
+
+  private final Path directory = Files.createTempDirectory("transfer");
+  private final BlockReceiver receiver;
+  private BlockReply reply;
+
+  Transfer(long size) throws IOException {
+    source = SparseFile.openForWriting(directory.resolve("source"), size);
+    target = SparseFile.openForWriting(directory.resolve("target"), size);
+    receiver = new BlockReceiver(target);
+    sender = new BlockSender(source, directory, new BlockLink(this::deliver, () -> reply));
+  }
+
+  static void fill(SparseFile file, long index, int value) {
+    byte[] block = new byte[Blocks.length(file, index)];
+    Arrays.fill(block, (byte) value);
+    try {
+      file.write(index * Blocks.BYTES, block, block.length);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+
+  /** Returns the offset of the first byte in which the files differ, or -1. */
+  long mismatch() throws IOException {
+    return Files.mismatch(directory.resolve("source"), directory.resolve("target"));
+  }
+
+  @Override
+  public void close() throws IOException {
+    sender.close();
+    source.close();
+    target.close();
+    DurableFiles.deleteTree(directory);
+  }
+
+  private void deliver(BlockMessage message) {
+    onMessage.accept(message);
+    if (message.hasData()) {
+      blocksSent.add(message.getData().getIndex());
+    }
+    try {
+      reply = receiver.accept(message).orElse(null);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+  }
+}

@@ -1,0 +1,56 @@
+package dev.drover.transport.files;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.Arrays;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+
+class SparseFileTest {
+  private static final int MIB = 1 << 20;
+
+  @TempDir Path directory;
+
+  @Test
+  void aCopyKeepsHolesGrowsAndReplacesWhatWasThere() throws IOException {
+    try (var source = SparseFile.openForWriting(directory.resolve("from"), 8 * MIB)) {
+      source.write(4 * MIB, new byte[] {7}, 1);
+    }
+    Path to = Files.writeString(directory.resolve("to"), "earlier");
+    SparseFile.copy(directory.resolve("from"), to, 9 * MIB);
+
+    byte[] expected = new byte[9 * MIB];
+    expected[4 * MIB] = 7;
+    assertThat(Arrays.mismatch(Files.readAllBytes(to), expected)).isEqualTo(-1);
+    try (var copy = SparseFile.openForReading(to)) {
+      assertThat(copy.nextData(0)).isEqualTo(4 * MIB);
+      assertThat(copy.nextData(7 * MIB)).isEqualTo(9 * MIB);
+    }
+  }
+
+  @Test
+  void zeroingTouchesOnlyItsRange() throws IOException {
+    Path path = Files.write(directory.resolve("file"), new byte[] {1, 2, 3, 4});
+    try (var file = SparseFile.openForWriting(path, 4)) {
+      file.zero(1, 2);
+    }
+    assertThat(path).hasBinaryContent(new byte[] {1, 0, 0, 4});
+  }
+
+  @Test
+  void aNewFileIsPrivate() throws IOException {
+    SparseFile.openForWriting(directory.resolve("file"), 1).close();
+    assertThat(Files.getPosixFilePermissions(directory.resolve("file")))
+        .isEqualTo(PosixFilePermissions.fromString("rw-------"));
+  }
+
+  @Test
+  void tryingReflinksLeavesNothingBehind() throws IOException {
+    var _ = SparseFile.canReflinkIn(directory);
+    assertThat(directory).isEmptyDirectory();
+  }
+}
