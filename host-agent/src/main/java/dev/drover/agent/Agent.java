@@ -140,6 +140,7 @@ final class Agent implements AutoCloseable {
   @Override
   public void close() {
     control.shutdownNow();
+    vms.close();
     lock.close();
   }
 

@@ -92,6 +92,8 @@ public final class ConsoleHub {
     disconnect();
     var started = new ConsolePump(port, input, this::publish);
     pump = started;
+    // Input that came while the pump was starting has woken nobody.
+    started.wake();
     applySize();
   }
 
@@ -112,6 +114,10 @@ public final class ConsoleHub {
             || kind == ConsoleNotice.Kind.REBOOTED
             || kind == ConsoleNotice.Kind.RESUMED;
     synchronized (this) {
+      // A move is final: what then becomes of the VMM here is not the guest's fate.
+      if (standingNotice != null && standingNotice.getKind() == ConsoleNotice.Kind.MIGRATED) {
+        return;
+      }
       standingNotice = running ? null : notice;
       viewers.forEach(viewer -> viewer.tell(notice));
       notifyAll();

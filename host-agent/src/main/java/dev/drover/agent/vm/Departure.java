@@ -92,7 +92,7 @@ public final class Departure {
   public void holdInput(long epoch) {
     queue.run(
         () -> {
-          if (isAt(Stage.SENDING, epoch)) {
+          if (isAt(Stage.SENDING, epoch) && guest.hasVmm()) {
             guest.holdInput();
           }
         });
@@ -100,12 +100,19 @@ public final class Departure {
 
   /** Returns what the destination must know besides disks, memory and console history. */
   public Prepare seal() {
-    VmRecord record = ledger.record();
-    return Prepare.newBuilder()
-        .setPaused(record.getCustody().getPaused())
-        .setRuntime(record.getRuntime())
-        .addAllConsoles(guest.consoles().all().stream().map(ConsoleHub::seal).toList())
-        .build();
+    return queue.call(
+        () -> {
+          // No rollback would unseal the consoles of a guest that has died.
+          if (objection != null) {
+            throw objection;
+          }
+          VmRecord record = ledger.record();
+          return Prepare.newBuilder()
+              .setPaused(record.getCustody().getPaused())
+              .setRuntime(record.getRuntime())
+              .addAllConsoles(guest.consoles().all().stream().map(ConsoleHub::seal).toList())
+              .build();
+        });
   }
 
   /** Gives the VM up for good. If this throws, {@link #keep} says whether that happened. */
@@ -120,10 +127,11 @@ public final class Departure {
           DetachedProcess vmm = guest.process().process();
           vmm.signal(DetachedProcess.Signal.STOP);
           ledger.commit(record -> record.getCustodyBuilder().setStage(Stage.HANDED_OVER));
+          // Freeing its memory takes a while, for which the guest need not stay paused. This is
+          // queued before the signal, or the exit could come first and be taken for a crash.
+          queue.post(guest::kill);
           vmm.signal(DetachedProcess.Signal.KILL);
           announceMove();
-          // Freeing its memory takes a while, for which the guest need not stay paused.
-          queue.post(guest::kill);
         });
   }
 

@@ -6,6 +6,7 @@ import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.Order;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Vmm;
@@ -36,6 +37,9 @@ import org.slf4j.LoggerFactory;
  */
 final class Guest {
   private static final Logger log = LoggerFactory.getLogger(Guest.class);
+
+  /** A guest that is still booting misses the button, so it is pressed until the guest reacts. */
+  private static final Duration BETWEEN_PRESSES = Duration.ofSeconds(2);
 
   private final Ledger ledger;
   private final WorkQueue queue;
@@ -166,7 +170,7 @@ final class Guest {
       ledger.note(record -> record.setStateReason(problem));
     }
     if (ledger.state() == State.STOPPING) {
-      endAfter(environment.stopGrace());
+      endAfter(orderedGrace());
     }
   }
 
@@ -230,6 +234,14 @@ final class Guest {
     endAfter(grace);
   }
 
+  /** Returns how long the latest order gives the guest to power off. */
+  Duration orderedGrace() {
+    Order order = ledger.record().getAssignment().getOrder();
+    return order.hasTimeout()
+        ? Duration.ofSeconds(order.getTimeout().getSeconds(), order.getTimeout().getNanos())
+        : environment.stopGrace();
+  }
+
   /** Ends the VMM, if there is one, and leaves the VM stopped. */
   void stop(Exit exit, String reason) throws IOException {
     if (vmm != null) {
@@ -282,11 +294,28 @@ final class Guest {
     }
   }
 
-  private void endAfter(Duration grace) {
+  /** Gives a stopping guest {@code grace} from now, in the place of any earlier limit. */
+  void endAfter(Duration grace) {
     graceTimer.cancel(false);
     String reason = "the guest did not power off within " + Durations.format(grace);
     graceTimer =
         queue.postAfter(grace, surprise(process(), reason, () -> stop(plannedExit, reason)));
+    pressAgainLater(process());
+  }
+
+  private void pressAgainLater(VmmProcess stopping) {
+    WorkQueue.Task press =
+        () -> {
+          if (stopping.equals(vmm)) {
+            try {
+              stopping.vmm().pressPowerButton();
+              pressAgainLater(stopping);
+            } catch (IOException | DroverException e) {
+              log.debug("The guest of {} is already going down", ledger.name(), e);
+            }
+          }
+        };
+    var _ = queue.postAfter(environment.timeouts().scale().apply(BETWEEN_PRESSES), press);
   }
 
   private void watch(DetachedProcess process) {

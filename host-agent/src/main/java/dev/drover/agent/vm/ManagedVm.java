@@ -1,10 +1,8 @@
 package dev.drover.agent.vm;
 
-import com.google.protobuf.util.Durations;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Assignment;
-import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.vm.Lifecycle.Action;
 import dev.drover.agent.vmm.Machine;
@@ -138,6 +136,11 @@ public final class ManagedVm {
                       assignment.getGeneration() >= current.getGeneration()
                           ? assignment
                           : current));
+          if (ledger.state() == State.STOPPING
+              && assignment.getGeneration() > current.getGeneration()
+              && assignment.getOrder().hasTimeout()) {
+            guest.endAfter(guest.orderedGrace());
+          }
           reconcile();
         });
   }
@@ -168,6 +171,21 @@ public final class ManagedVm {
     down.join();
   }
 
+  /** Stops watching and recording, after the task in hand. */
+  void close() {
+    try {
+      queue.run(
+          () -> {
+            queue.close();
+            consoles().close();
+          });
+    } catch (DroverException e) {
+      if (e.reason() != ErrorReason.RESOURCE_NOT_FOUND) {
+        throw e;
+      }
+    }
+  }
+
   private void reconcile() {
     boolean more = confirmed;
     while (more && !queue.isClosed()) {
@@ -186,7 +204,6 @@ public final class ManagedVm {
 
   /** Takes one step, and returns whether another may follow at once. */
   private boolean take(Lifecycle.Step step) throws IOException, InterruptedException {
-    Order order = ledger.record().getAssignment().getOrder();
     switch (step) {
       case Lifecycle.Refuse(ErrorReason reason, String message) ->
           throw new DroverException(reason, message);
@@ -204,11 +221,7 @@ public final class ManagedVm {
       }
       case Action.BOOT -> guest.boot(ManagedVm::finishOrder);
       case Action.PRESS_POWER_BUTTON ->
-          guest.pressPowerButton(
-              order.hasTimeout()
-                  ? Duration.ofNanos(Durations.toNanos(order.getTimeout()))
-                  : environment.stopGrace(),
-              Exit.REQUESTED);
+          guest.pressPowerButton(guest.orderedGrace(), Exit.REQUESTED);
       case Action.END_VMM -> guest.stop(Exit.REQUESTED, "");
       case Action.PAUSE -> guest.pause();
       case Action.RESUME -> guest.resume();

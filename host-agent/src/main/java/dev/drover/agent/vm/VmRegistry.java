@@ -152,6 +152,11 @@ public final class VmRegistry {
     forEachAtOnce(ManagedVm::shutDown);
   }
 
+  /** Lets go of every VM, so that another agent can adopt it. The VMMs run on. */
+  public void close() {
+    forEachAtOnce(ManagedVm::close);
+  }
+
   public static DroverException notHere(String reference) {
     return new DroverException(ErrorReason.RESOURCE_NOT_FOUND, "this host has no VM " + reference);
   }

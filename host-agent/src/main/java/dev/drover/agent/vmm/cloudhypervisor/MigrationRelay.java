@@ -100,7 +100,9 @@ final class MigrationRelay {
   /** Drops the source's configuration whole, so that no path or device of its choice is opened. */
   private static ByteString withConfig(ByteString payload, ObjectNode ownConfig)
       throws IOException {
-    ObjectNode message = ApiClient.JSON.readValue(payload.newInput(), ObjectNode.class);
+    if (!(ApiClient.JSON.readTree(payload.newInput()) instanceof ObjectNode message)) {
+      throw new IOException("the source's configuration is not a JSON object");
+    }
     message.set("vm_config", ownConfig);
     return ByteString.copyFrom(ApiClient.JSON.writeValueAsBytes(message));
   }

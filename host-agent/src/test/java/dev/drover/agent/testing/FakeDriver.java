@@ -1,0 +1,84 @@
+package dev.drover.agent.testing;
+
+import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.Driver;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.Consumer;
+
+/** Runs a process that does nothing as each VMM, and plays its guest in this JVM. */
+public final class FakeDriver implements VmmDriver, Closeable {
+  /** What a new VMM does on SIGTERM, after it has made the file {@code got-term}. */
+  public volatile String onTerm = "exit";
+
+  /** What runs in the place of a new VMM, if anything. */
+  public volatile String brokenProgram = "";
+
+  private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
+
+  public FakeVmm latest() {
+    return started.getLast();
+  }
+
+  public int launches() {
+    return started.size();
+  }
+
+  @Override
+  public Driver kind() {
+    return Driver.QEMU;
+  }
+
+  @Override
+  public boolean canResize(ConsoleDevice device) {
+    return false;
+  }
+
+  @Override
+  public boolean replacesConsolesAtReboot() {
+    return true;
+  }
+
+  @Override
+  public List<String> command(Machine machine, boolean receiving) {
+    // It ends by itself, in case the tests are killed.
+    String idle =
+        "trap ': >got-term; %s' TERM; echo $$ >pid.new; mv pid.new pid; for _ in $(seq 3000); do sleep 0.1; done"
+            .formatted(onTerm);
+    return List.of("sh", "-c", brokenProgram.isEmpty() ? idle : brokenProgram);
+  }
+
+  @Override
+  public void prepareDirectory(Machine machine) throws IOException {
+    Files.deleteIfExists(machine.resolve("pid"));
+    Files.deleteIfExists(machine.resolve(Machine.API_SOCKET));
+    if (brokenProgram.isEmpty()) {
+      started.add(new FakeVmm(machine));
+    }
+  }
+
+  @Override
+  public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
+    FakeVmm vmm =
+        started.reversed().stream()
+            .filter(each -> each.machine.equals(machine))
+            .findFirst()
+            .orElseThrow();
+    vmm.connect(events);
+    return vmm;
+  }
+
+  @Override
+  public void close() throws IOException {
+    for (FakeVmm vmm : started) {
+      vmm.dispose();
+    }
+  }
+}

@@ -1,0 +1,163 @@
+package dev.drover.agent.testing;
+
+import static dev.drover.transport.testing.Waits.eventually;
+
+import dev.drover.agent.console.ConsolePort;
+import dev.drover.agent.console.GuestPort;
+import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Switchover;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.agent.vmm.VmmLink;
+import dev.drover.v1.ConsoleDevice;
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.IOException;
+import java.net.StandardProtocolFamily;
+import java.net.UnixDomainSocketAddress;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.file.Files;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.function.Consumer;
+
+/** A guest whose memory is one string, and whose habits a test can set. */
+public final class FakeVmm implements Vmm {
+  public final Machine machine;
+  public final List<String> calls = new CopyOnWriteArrayList<>();
+  public volatile String memory = "";
+  public volatile boolean obeysButton = true;
+  public volatile boolean obeysQuit = true;
+  public volatile Checkpoint beforePause = () -> {};
+  public volatile Checkpoint afterSending = () -> {};
+
+  private final ServerSocketChannel api = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
+  private final Map<ConsoleDevice, GuestPort> ports = new ConcurrentHashMap<>();
+  private volatile GuestState state = GuestState.PAUSED;
+  private volatile Consumer<GuestEvent> events;
+  private volatile Optional<ProcessHandle> process = Optional.empty();
+
+  FakeVmm(Machine machine) throws IOException {
+    this.machine = machine;
+    api.bind(UnixDomainSocketAddress.of(machine.resolve(Machine.API_SOCKET)));
+  }
+
+  public GuestPort console() {
+    return ports.get(ConsoleDevice.SERIAL);
+  }
+
+  public boolean isAlive() {
+    return process.filter(ProcessHandle::isAlive).isPresent();
+  }
+
+  public boolean isRunning() {
+    return isAlive() && state == GuestState.RUNNING;
+  }
+
+  /** Kills the process, and waits until it is gone. */
+  public void die() {
+    process.ifPresent(ProcessHandle::destroyForcibly);
+    eventually().until(() -> !isAlive());
+  }
+
+  public void emit(GuestEvent event) {
+    state =
+        switch (event) {
+          case POWERED_OFF -> GuestState.POWERED_OFF;
+          case PANICKED -> GuestState.PANICKED;
+          case REBOOTED -> GuestState.RUNNING;
+        };
+    events.accept(event);
+  }
+
+  @Override
+  public void create() {}
+
+  @Override
+  public void boot() {
+    state = GuestState.RUNNING;
+  }
+
+  @Override
+  public void pause() {
+    state = GuestState.PAUSED;
+  }
+
+  @Override
+  public void resume() {
+    calls.add("resume");
+    state = GuestState.RUNNING;
+  }
+
+  @Override
+  public void pressPowerButton() {
+    calls.add("button");
+    if (obeysButton) {
+      emit(GuestEvent.POWERED_OFF);
+    }
+  }
+
+  @Override
+  public void quit() {
+    calls.add("quit");
+    if (obeysQuit) {
+      die();
+    }
+  }
+
+  @Override
+  public GuestState state() {
+    return state;
+  }
+
+  @Override
+  public ConsolePort openConsole(ConsoleDevice device) throws IOException {
+    var port = new GuestPort(machine.resolve("port"), Duration.ZERO);
+    GuestPort earlier = ports.put(device, port);
+    if (earlier != null) {
+      earlier.close();
+    }
+    return port.port();
+  }
+
+  @Override
+  public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
+    switchover.beforePause();
+    beforePause.run();
+    pause();
+    switchover.whilePaused(System.nanoTime());
+    new DataOutputStream(link.output()).writeUTF(memory);
+    new DataInputStream(link.input()).readByte();
+    afterSending.run();
+  }
+
+  @Override
+  public void cancelSend() {}
+
+  @Override
+  public void receive(VmmLink link) throws IOException {
+    memory = new DataInputStream(link.input()).readUTF();
+    link.output().write(1);
+  }
+
+  @Override
+  public void close() {}
+
+  void connect(Consumer<GuestEvent> listener) throws IOException {
+    events = listener;
+    eventually().until(() -> Files.exists(machine.resolve("pid")));
+    process = ProcessHandle.of(Long.parseLong(Files.readString(machine.resolve("pid")).strip()));
+  }
+
+  void dispose() throws IOException {
+    die();
+    api.close();
+    for (GuestPort port : ports.values()) {
+      port.close();
+    }
+  }
+}

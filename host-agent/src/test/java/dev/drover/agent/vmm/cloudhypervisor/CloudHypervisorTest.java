@@ -1,0 +1,170 @@
+package dev.drover.agent.vmm.cloudhypervisor;
+
+import static dev.drover.transport.testing.Failures.assertFails;
+import static dev.drover.transport.testing.Waits.eventually;
+import static dev.drover.transport.testing.Waits.inBackground;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Switchover;
+import dev.drover.agent.vmm.UnixConnection;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.agent.vmm.VmmTimeouts;
+import dev.drover.settings.TimeScale;
+import dev.drover.v1.ErrorReason;
+import java.io.EOFException;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.Future;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+class CloudHypervisorTest {
+  private Machine machine;
+  private ReplayedApi api;
+  private Vmm vmm;
+
+  @BeforeEach
+  void connect(@TempDir Path directory) throws IOException {
+    machine =
+        new Machine(
+            directory,
+            1,
+            256 << 20,
+            "console=ttyS0 quiet",
+            true,
+            List.of(new Machine.Disk("root", 1 << 20)));
+    var driver =
+        new CloudHypervisorDriver(
+            Path.of("unused"), new VmmTimeouts(Duration.ofSeconds(30), TimeScale.NORMAL));
+    driver.prepareDirectory(machine);
+    api = new ReplayedApi(machine.resolve(Machine.API_SOCKET));
+    vmm = driver.connect(machine, _ -> {});
+  }
+
+  @AfterEach
+  void close() throws IOException {
+    vmm.close();
+    api.close();
+  }
+
+  @Test
+  void actionsAreSentWithoutABody() throws IOException {
+    for (String action :
+        List.of("vm.boot", "vm.pause", "vm.resume", "vm.power-button", "vmm.shutdown")) {
+      api.expect(action, "HTTP/1.1 20");
+    }
+    vmm.boot();
+    vmm.pause();
+    vmm.resume();
+    vmm.pressPowerButton();
+    vmm.quit();
+    assertThat(api.bodies).containsExactly("", "", "", "", "");
+  }
+
+  /** The VMM ignores a field that it does not know, so a misspelt one would go unnoticed. */
+  @Test
+  void everyFieldOfTheConfigurationIsOneThatTheVmmKnows() throws IOException {
+    api.expect("vm.create", "204");
+    vmm.create();
+    JsonNode sent = ApiClient.JSON.readTree(api.bodies.getFirst());
+    JsonNode known = Recordings.lines("migration-wire.jsonl").get(1).at("/payload/vm_config");
+    assertKnown(sent, known);
+    JsonNode accepted = Recordings.call("vm.create", "204").get("request");
+    for (String same :
+        List.of(
+            "/disks",
+            "/console",
+            "/memory/size",
+            "/cpus/boot_vcpus",
+            "/payload/cmdline",
+            "/payload/initramfs")) {
+      assertThat(sent.at(same)).isEqualTo(accepted.at(same));
+    }
+  }
+
+  @Test
+  void aRefusalHasItsRootCause() throws IOException {
+    api.expect("vm.resume", "500");
+    assertFails(
+        vmm::resume,
+        ErrorReason.VMM_FAILED,
+        "Cloud Hypervisor: The VM could not resume: Cannot resume VM",
+        "InvalidStateTransition(Running, Running)");
+    api.expect("vm.boot", "404");
+    assertFails(vmm::boot, ErrorReason.VMM_FAILED, "VM config is missing");
+  }
+
+  @ParameterizedTest
+  @CsvSource({"Running, RUNNING", "Paused, PAUSED"})
+  void theStateComesFromVmInfo(String said, Vmm.GuestState state) throws IOException {
+    api.expect("vm.info", "\"state\":\"" + said);
+    assertThat(vmm.state()).isEqualTo(state);
+  }
+
+  @Test
+  void aCallThatGetsNoAnswerTimesOut() {
+    var client = new ApiClient(machine.resolve(Machine.API_SOCKET), Duration.ofMillis(50));
+    assertFails(() -> client.put("vm.pause"), ErrorReason.TIMED_OUT, "vm.pause");
+  }
+
+  @Test
+  void aVmmThatHangsUpIsAnIoFailure() throws IOException {
+    api.expect("vm.boot", "204");
+    assertThatThrownBy(vmm::pause).isInstanceOf(EOFException.class);
+  }
+
+  @Test
+  void aVmmThatHasSentAllIsKeptWaitingUntilTheSendIsCancelled() throws Exception {
+    List<Recordings.Message> wire = Recordings.migration();
+    api.expect("vm.send-migration", "204");
+    Future<Boolean> send =
+        inBackground(
+            () -> {
+              vmm.send(
+                  new ScriptedLink(wire.stream().map(Recordings.Message::reply)),
+                  new Switchover() {
+                    @Override
+                    public void beforePause() {}
+
+                    @Override
+                    public void whilePaused(long pausedAtNanos) {}
+                  });
+              return true;
+            });
+    eventually().until(() -> !api.bodies.isEmpty());
+    assertThat(api.bodies).containsExactly("{\"destination_url\":\"unix:migrate.sock\"}");
+    try (var source = UnixConnection.connect(machine.resolve(Machine.MIGRATION_SOCKET))) {
+      for (Recordings.Message message : wire) {
+        message.request().writeTo(source.output());
+      }
+      send.get();
+      source.channel().configureBlocking(false);
+      assertThat(source.channel().read(ByteBuffer.allocate(1024)))
+          .isEqualTo(16 * (wire.size() - 1));
+      assertThat(source.channel().read(ByteBuffer.allocate(1))).isZero();
+
+      api.expect("vm.counters", "200");
+      api.expect("vm.info", "Running");
+      vmm.cancelSend();
+      assertThat(source.channel().read(ByteBuffer.allocate(1))).isEqualTo(-1);
+    }
+  }
+
+  private static void assertKnown(JsonNode sent, JsonNode known) {
+    assertThat(known.getNodeType()).as("the type of %s", sent).isEqualTo(sent.getNodeType());
+    sent.properties().forEach(field -> assertKnown(field.getValue(), known.path(field.getKey())));
+    if (sent.isArray()) {
+      assertKnown(sent.get(0), known.get(0));
+    }
+  }
+}
