@@ -3,6 +3,7 @@ package dev.drover.cli;
 import static java.util.Objects.requireNonNullElse;
 
 import dev.drover.cli.console.ConsoleCommand;
+import dev.drover.cli.console.LogsCommand;
 import dev.drover.cli.dev.DevCommand;
 import dev.drover.cli.event.EventsCommand;
 import dev.drover.cli.host.HostCommand;
@@ -10,6 +11,7 @@ import dev.drover.cli.image.ImageCommand;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.operation.OperationCommand;
 import dev.drover.cli.output.Stdio;
+import dev.drover.cli.vm.StatusCommand;
 import dev.drover.cli.vm.VmCommand;
 import dev.drover.settings.Spelling;
 import java.util.Optional;
@@ -52,7 +54,9 @@ final class DroverCommand {
         new CommandLine(root)
             .addSubcommand(
                 new CommandLine(new VmCommand(invocation))
-                    .addSubcommand(new ConsoleCommand(invocation)))
+                    .addSubcommand(new StatusCommand(invocation))
+                    .addSubcommand(new ConsoleCommand(invocation))
+                    .addSubcommand(new LogsCommand(invocation)))
             .addSubcommand(new HostCommand(invocation))
             .addSubcommand(new ImageCommand(invocation))
             .addSubcommand(new OperationCommand(invocation))
@@ -71,7 +75,9 @@ final class DroverCommand {
   }
 
   private int failed(Exception failure) {
-    invocation.stdio().error(invocation.explain(failure));
+    if (!invocation.stdio().isReaderGone()) {
+      invocation.stdio().error(invocation.explain(failure));
+    }
     return ExitCode.SOFTWARE;
   }
 

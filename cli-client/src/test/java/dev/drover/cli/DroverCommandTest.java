@@ -67,6 +67,8 @@ class DroverCommandTest {
           vm stop a --timeout 5               | '5' is not a duration
           vm ls --format xml                  | not one of table, json, yaml
           vm console a --detach-keys Alt+X    | 'Alt+X' is not a key
+          vm logs a --tail -1                 | cannot be negative
+          vm logs a --vmm --device serial     | not both
           image import a                      | give FILE or --kernel
           image import a b --disk c           | not both
           events --tail -1                    | cannot be negative
@@ -82,7 +84,15 @@ class DroverCommandTest {
 
   @ParameterizedTest
   @ValueSource(
-      strings = {"vm ls", "vm stop a b", "vm migrate a", "vm console a", "events --follow"})
+      strings = {
+        "vm ls",
+        "vm stop a b",
+        "vm migrate a",
+        "vm console a",
+        "vm logs a -f",
+        "vm status -w",
+        "events --follow"
+      })
   void aControlPlaneThatIsDownIsOneLineWithItsAddress(String line) {
     Result result = shell.run(line);
 

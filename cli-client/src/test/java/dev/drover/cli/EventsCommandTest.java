@@ -22,7 +22,7 @@ import org.junit.jupiter.api.io.TempDir;
 class EventsCommandTest {
   @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
 
-  /** Has two past events, and breaks each watch after one new event until there are four. */
+  /** Has two past events, and breaks each watch after one new event until it refuses a fifth. */
   private static final class FlakyEvents extends EventServiceImplBase {
     @Override
     public void listEvents(ListEventsRequest request, StreamObserver<ListEventsResponse> reply) {
@@ -33,7 +33,7 @@ class EventsCommandTest {
     @Override
     public void watch(WatchRequest request, StreamObserver<Event> reply) {
       if (request.getAfterRevision() == 4) {
-        reply.onCompleted();
+        reply.onError(Status.PERMISSION_DENIED.asException());
       } else {
         reply.onNext(event(request.getAfterRevision() + 1));
         reply.onError(Status.UNAVAILABLE.asException());

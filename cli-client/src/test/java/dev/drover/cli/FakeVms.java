@@ -15,8 +15,12 @@ import dev.drover.v1.MigrateVmRequest;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc.OperationServiceImplBase;
+import dev.drover.v1.PauseVmRequest;
+import dev.drover.v1.RebootVmRequest;
+import dev.drover.v1.ResumeVmRequest;
 import dev.drover.v1.StopVmRequest;
 import dev.drover.v1.Vm;
+import dev.drover.v1.VmRuntime;
 import dev.drover.v1.VmServiceGrpc.VmServiceImplBase;
 import dev.drover.v1.WatchOperationRequest;
 import io.grpc.Status;
@@ -63,6 +67,7 @@ final class FakeVms extends VmServiceImplBase {
             .setName(name)
             .setHost(host)
             .setState(Vm.State.RUNNING)
+            .setRuntime(VmRuntime.newBuilder().setConsoleSocket("/run/" + name + ".sock"))
             .build();
     vms.put(name, vm);
     return vm;
@@ -96,12 +101,22 @@ final class FakeVms extends VmServiceImplBase {
 
   @Override
   public void stopVm(StopVmRequest request, StreamObserver<Operation> reply) {
-    Calls.unary(
-        reply,
-        () ->
-            begin(
-                request,
-                success(find(request.getVm()).toBuilder().setState(Vm.State.STOPPED).build())));
+    Calls.unary(reply, () -> change(request, request.getVm(), Vm.State.STOPPED));
+  }
+
+  @Override
+  public void rebootVm(RebootVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(reply, () -> change(request, request.getVm(), Vm.State.RUNNING));
+  }
+
+  @Override
+  public void pauseVm(PauseVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(reply, () -> change(request, request.getVm(), Vm.State.PAUSED));
+  }
+
+  @Override
+  public void resumeVm(ResumeVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(reply, () -> change(request, request.getVm(), Vm.State.RUNNING));
   }
 
   @Override
@@ -121,7 +136,12 @@ final class FakeVms extends VmServiceImplBase {
         begin(request, success(add(request.getVm(), request.getHost())).setMigration(progress)));
   }
 
-  private Vm find(String name) {
+  private Operation change(Message request, String vm, Vm.State state) {
+    return begin(request, success(find(vm).toBuilder().setState(state).build()));
+  }
+
+  private Vm find(String reference) {
+    String name = reference.replaceFirst("^id-", "");
     if (!vms.containsKey(name)) {
       throw new DroverException(ErrorReason.RESOURCE_NOT_FOUND, "no VM is called " + name);
     }

@@ -8,12 +8,17 @@ import dev.drover.transport.streams.Calls;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.transport.testing.InProcessGrpc;
 import dev.drover.transport.tls.Identity;
+import dev.drover.v1.DeleteImageRequest;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.FileChunk;
+import dev.drover.v1.GetImageRequest;
 import dev.drover.v1.Image;
+import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImageServiceGrpc.ImageServiceImplBase;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
+import dev.drover.v1.ListImagesRequest;
+import dev.drover.v1.ListImagesResponse;
 import io.grpc.stub.StreamObserver;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -27,6 +32,15 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.api.io.TempDir;
 
 class ImageCommandTest {
+  private static final Image BASE =
+      Image.newBuilder()
+          .setId("id-base")
+          .setName("base")
+          .putLabels("os", "debian")
+          .addFiles(ImageFile.newBuilder().setSizeBytes(1 << 20))
+          .addFiles(ImageFile.newBuilder().setSizeBytes(2 << 20))
+          .build();
+
   @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
   @TempDir Path directory;
   private final List<FileChunk> chunks = new CopyOnWriteArrayList<>();
@@ -39,6 +53,26 @@ class ImageCommandTest {
           @Override
           public StreamObserver<ImportImageRequest> importImage(StreamObserver<Image> reply) {
             return Calls.streaming(reply, ImageCommandTest.this::receive);
+          }
+
+          @Override
+          public void listImages(
+              ListImagesRequest request, StreamObserver<ListImagesResponse> reply) {
+            var page = ListImagesResponse.newBuilder();
+            if (BASE.getLabelsMap().entrySet().containsAll(request.getSelectorMap().entrySet())) {
+              page.addImages(BASE);
+            }
+            Calls.unary(reply, page::build);
+          }
+
+          @Override
+          public void getImage(GetImageRequest request, StreamObserver<Image> reply) {
+            Calls.unary(reply, () -> find(request.getImage()));
+          }
+
+          @Override
+          public void deleteImage(DeleteImageRequest request, StreamObserver<Image> reply) {
+            Calls.unary(reply, () -> find(request.getImage()));
           }
         };
     shell = new Shell(directory, grpc.channel(grpc.serve(images.bindService()), Identity.CONTROL));
@@ -75,6 +109,26 @@ class ImageCommandTest {
     assertThat(shell.run(start + directory).err()).contains("is not a regular file");
     assertThat(shell.run(start + write(new byte[0])).err()).contains("is empty");
     assertThat(chunks).isEmpty();
+  }
+
+  @Test
+  void aListShowsTheSelectedImagesWithTheSizeOfAllTheirFiles() {
+    assertThat(shell.run("image ls -l os=debian").out()).containsPattern("base +id-base +3 MiB");
+    assertThat(shell.run("image ls -l os=other").out()).hasLineCount(1);
+  }
+
+  @Test
+  void inspectAndRmTryEveryReference() {
+    assertThat(shell.run("image inspect nope base").out()).contains("os=debian");
+    assertThat(shell.run("image rm nope base"))
+        .isEqualTo(new Result(1, "base\n", "drover: no image is called nope\n"));
+  }
+
+  private static Image find(String name) {
+    if (!name.equals(BASE.getName())) {
+      throw new DroverException(ErrorReason.RESOURCE_NOT_FOUND, "no image is called " + name);
+    }
+    return BASE;
   }
 
   private void receive(ServerStream<ImportImageRequest, Image> call) {

@@ -41,11 +41,19 @@ final class Shell {
     return home.resolve(".config/drover/client.yaml");
   }
 
+  Result runOnTerminal(String line) {
+    return run(line, Set.of(Stdio.Stream.OUT, Stdio.Stream.ERR));
+  }
+
   /** Runs a command line, whose words are separated by single spaces. */
   Result run(String line) {
+    return run(line, Set.of());
+  }
+
+  private Result run(String line, Set<Stdio.Stream> terminals) {
     var out = new ByteArrayOutputStream();
     var err = new ByteArrayOutputStream();
-    var stdio = new Stdio(InputStream.nullInputStream(), out, err, Set.of(), false);
+    var stdio = new Stdio(InputStream.nullInputStream(), out, err, terminals, false);
     var invocation = new Invocation(stdio, Map.of("HOME", home.toString()), _ -> channel);
     int status = DroverCommand.commandLine(invocation).execute(line.split(" "));
     return new Result(status, out.toString(UTF_8), err.toString(UTF_8));

@@ -8,7 +8,10 @@ import dev.drover.transport.testing.InProcessGrpc;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.Driver;
+import dev.drover.v1.PauseVmRequest;
+import dev.drover.v1.RebootVmRequest;
 import dev.drover.v1.RestartPolicy;
+import dev.drover.v1.ResumeVmRequest;
 import dev.drover.v1.StopVmRequest;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -94,6 +97,26 @@ class VmCommandTest {
     List<StopVmRequest> sent = vms.changes.stream().map(StopVmRequest.class::cast).toList();
     assertThat(sent).hasSize(2).allMatch(StopVmRequest::hasTimeout);
     assertThat(sent).extracting(StopVmRequest::getRequestId).doesNotHaveDuplicates();
+  }
+
+  @Test
+  void pauseResumeAndRebootEachMakeTheirOwnCallAndWaitForIt() {
+    vms.add("a", "host-1");
+
+    assertThat(shell.run("vm pause a --format yaml").out()).contains("state: PAUSED");
+    assertThat(shell.run("vm resume a")).isEqualTo(new Result(0, "a\n", ""));
+    assertThat(shell.run("vm reboot a --force")).isEqualTo(new Result(0, "a\n", ""));
+    assertThat(vms.changes)
+        .hasExactlyElementsOfTypes(
+            PauseVmRequest.class, ResumeVmRequest.class, RebootVmRequest.class);
+    assertThat(((RebootVmRequest) vms.changes.getLast()).getForce()).isTrue();
+  }
+
+  @Test
+  void inspectShowsTheConsolesSocket() {
+    vms.add("a", "host-1");
+
+    assertThat(shell.run("vm inspect a").out()).containsPattern("console socket: +/run/a.sock");
   }
 
   @Test

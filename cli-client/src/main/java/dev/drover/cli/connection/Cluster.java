@@ -12,9 +12,11 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.MutualTls;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.EventServiceGrpc;
+import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.HostServiceGrpc;
 import dev.drover.v1.ImageServiceGrpc;
 import dev.drover.v1.OperationServiceGrpc;
+import dev.drover.v1.Vm;
 import dev.drover.v1.VmServiceGrpc;
 import io.grpc.Channel;
 import io.grpc.ManagedChannel;
@@ -63,6 +65,11 @@ public final class Cluster {
 
   public VmServiceGrpc.VmServiceBlockingStub vms() {
     return withDeadline(VmServiceGrpc.newBlockingStub(channel));
+  }
+
+  /** Returns the VM with this name, id or id prefix. */
+  public Vm vm(String reference) {
+    return vms().getVm(GetVmRequest.newBuilder().setVm(reference).build());
   }
 
   public HostServiceGrpc.HostServiceBlockingStub hosts() {

@@ -2,14 +2,11 @@ package dev.drover.cli.console;
 
 import com.google.protobuf.ByteString;
 import dev.drover.cli.connection.Reconnection;
-import dev.drover.cli.output.Text;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.AttachOpen;
 import dev.drover.v1.AttachRequest;
-import dev.drover.v1.AttachResponse;
 import dev.drover.v1.Attached;
-import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ConsoleServiceGrpc.ConsoleServiceStub;
 import dev.drover.v1.WindowSize;
 import java.io.IOException;
@@ -24,9 +21,9 @@ import java.util.function.Consumer;
  * One viewer of a console, on plain streams.
  *
  * <p>Three threads keep any one stall from stopping the rest: one reads the keyboard into the
- * {@link Outbox}, one drains that into the current call, and one receives, reconnecting from the
- * next offset when a call breaks. So output is shown once and in order, and the detach keys work
- * whatever the server does. Input is never sent twice; what was in flight on a broken call is lost.
+ * {@link Outbox}, one drains that into the current call, and one runs the {@link Attachment}. So
+ * the detach keys work whatever the server does. Input is never sent twice; what was in flight on a
+ * broken call is lost.
  */
 final class ConsoleClient {
   private static final int READ_BYTES = 4096;
@@ -38,17 +35,13 @@ final class ConsoleClient {
     CLOSED
   }
 
-  private final ConsoleServiceStub service;
-  private final Reconnection reconnection;
+  private final Attachment attachment;
+  private final boolean readOnly;
   private final Screen screen;
   private final Duration linger;
   private final Outbox outbox = new Outbox();
   private final CompletableFuture<Ending> ending = new CompletableFuture<>();
   private volatile boolean detached;
-
-  // Confined to the receiving thread.
-  private final AttachOpen.Builder open;
-  private boolean toldOfResize;
 
   /**
    * Makes a viewer, which does nothing until it is run.
@@ -62,9 +55,8 @@ final class ConsoleClient {
       Reconnection reconnection,
       Screen screen,
       Duration linger) {
-    this.service = service;
-    this.open = open.toBuilder();
-    this.reconnection = reconnection;
+    this.attachment = new Attachment(service, open, reconnection, screen);
+    this.readOnly = open.getReadOnly();
     this.screen = screen;
     this.linger = linger;
   }
@@ -80,14 +72,13 @@ final class ConsoleClient {
    * @param onAttached called once, before any output is shown or any key is read
    */
   Ending run(InputStream keyboard, DetachKeys keys, Consumer<Attached> onAttached) {
-    boolean readOnly = open.getReadOnly();
     Consumer<Attached> begin =
         attached -> {
           onAttached.accept(attached);
           // A platform thread, since nothing can interrupt a read of standard input.
           Thread.ofPlatform()
               .daemon()
-              .start(() -> endOnFailure(() -> readKeys(keyboard, keys.newFilter(), readOnly)));
+              .start(() -> endOnFailure(() -> readKeys(keyboard, keys.newFilter())));
         };
     Thread receiver = Thread.startVirtualThread(() -> endOnFailure(() -> stayAttached(begin)));
     try {
@@ -99,41 +90,12 @@ final class ConsoleClient {
     }
   }
 
-  private void stayAttached(Consumer<Attached> begin) throws InterruptedException {
-    Consumer<Attached> onAttached = begin;
-    while (!ending.isDone()) {
-      try (ClientStream<AttachResponse, AttachRequest> call = ClientStream.open(service::attach)) {
-        call.send(AttachRequest.newBuilder().setOpen(open).build());
-        Attached attached = call.expect("the console was attached").getAttached();
-        // By id, since the name could come to mean another VM.
-        open.setVm(attached.getVmId())
-            .setDevice(attached.getDevice())
-            .setFromOffset(attached.getOffset());
-        reconnection.connected();
-        onAttached.accept(attached);
-        onAttached = _ -> screen.tell("reconnected");
-        converse(call);
-        ending.complete(detached ? Ending.DETACHED : Ending.CLOSED);
-      } catch (DroverException e) {
-        reconnection.awaitRetry(e, () -> screen.tell("connection lost; reconnecting"));
-      }
-    }
+  private void stayAttached(Consumer<Attached> onAttached) throws InterruptedException {
+    attachment.run(onAttached, this::send);
+    ending.complete(detached ? Ending.DETACHED : Ending.CLOSED);
   }
 
-  private void converse(ClientStream<AttachResponse, AttachRequest> call)
-      throws InterruptedException {
-    Thread sender = Thread.startVirtualThread(() -> send(call));
-    try {
-      for (AttachResponse next = call.receive(); next != null; next = call.receive()) {
-        show(next);
-      }
-    } finally {
-      sender.interrupt();
-      sender.join();
-    }
-  }
-
-  private void send(ClientStream<AttachResponse, AttachRequest> call) {
+  private void send(ClientStream<?, AttachRequest> call) {
     try {
       outbox.drainTo(call::send);
       if (!detached) {
@@ -145,30 +107,7 @@ final class ConsoleClient {
     }
   }
 
-  private void show(AttachResponse response) {
-    switch (response.getKindCase()) {
-      case OUTPUT -> {
-        ByteString data = response.getOutput().getData();
-        screen.write(data);
-        open.setFromOffset(response.getOutput().getOffset() + data.size());
-      }
-      case GAP -> {
-        long missed = response.getGap().getToOffset() - response.getGap().getFromOffset();
-        screen.tell("missed %s of output".formatted(Text.size(missed)));
-        open.setFromOffset(response.getGap().getToOffset());
-      }
-      case NOTICE -> {
-        boolean ofResize = response.getNotice().getKind() == ConsoleNotice.Kind.RESIZE_UNSUPPORTED;
-        if (!(ofResize && toldOfResize)) {
-          screen.tell(response.getNotice().getMessage());
-        }
-        toldOfResize |= ofResize;
-      }
-      case ATTACHED, RETURNED_INPUT, KIND_NOT_SET -> {} // For relays, or from a later release.
-    }
-  }
-
-  private void readKeys(InputStream keyboard, DetachKeys.Filter filter, boolean readOnly)
+  private void readKeys(InputStream keyboard, DetachKeys.Filter filter)
       throws IOException, InterruptedException {
     byte[] buffer = new byte[READ_BYTES];
     int length;

@@ -2,11 +2,18 @@ package dev.drover.cli.console;
 
 import com.google.protobuf.ByteString;
 import dev.drover.cli.output.Stdio;
+import dev.drover.cli.output.Stdio.Stream;
+import dev.drover.cli.output.Text;
+import dev.drover.transport.terminal.TerminalQueries;
 import java.time.Duration;
 
-/** Shows the guest's bytes unchanged on standard output, and Drover's words on standard error. */
+/**
+ * Shows the guest's bytes on standard output, and Drover's words on standard error. A pipe or a
+ * file always gets the exact bytes. One thread at a time may write.
+ */
 final class Screen {
   private final Stdio stdio;
+  private final TerminalQueries queries = new TerminalQueries();
   private volatile boolean midLine;
   private volatile boolean writing;
   private volatile long lastWrite = System.nanoTime();
@@ -15,14 +22,25 @@ final class Screen {
     this.stdio = stdio;
   }
 
-  void write(ByteString output) {
+  /** Shows output that a terminal must not answer. */
+  void replay(ByteString output) {
+    write(output, output.size());
+  }
+
+  /** Shows output, of which a terminal must not answer the first {@code staleBytes}. */
+  void write(ByteString output, int staleBytes) {
     if (output.isEmpty()) {
       return;
     }
+    byte[] shown = output.toByteArray();
+    if (stdio.isTerminal(Stream.OUT)) {
+      // Live bytes are parsed too, since a query can begin before an outage and end after it.
+      queries.defuse(output).substring(0, staleBytes).copyTo(shown, 0);
+    }
     writing = true;
     try {
-      stdio.data(output.toByteArray());
-      midLine = output.byteAt(output.size() - 1) != '\n';
+      stdio.data(shown);
+      midLine = shown[shown.length - 1] != '\n';
     } finally {
       lastWrite = System.nanoTime();
       writing = false;
@@ -31,8 +49,24 @@ final class Screen {
 
   /** Prints a message on a line of its own. */
   void tell(String message) {
-    stdio.aside(message, midLine && stdio.isTerminal(Stdio.Stream.OUT));
-    midLine = false;
+    boolean sharesTerminal = stdio.isTerminal(Stream.OUT) && stdio.isTerminal(Stream.ERR);
+    stdio.aside(message, midLine && sharesTerminal);
+    midLine &= !sharesTerminal;
+  }
+
+  void tellOfGap(long missedBytes) {
+    tell("missed %s of output".formatted(Text.size(missedBytes)));
+  }
+
+  void tellOfOutage() {
+    tell("connection lost; reconnecting");
+  }
+
+  /** Keeps the user's next prompt off the guest's last line. */
+  void endLine() {
+    if (midLine && stdio.isTerminal(Stream.OUT)) {
+      replay(ByteString.copyFromUtf8("\n"));
+    }
   }
 
   /** Waits until nothing has been written for {@code period}. A blocked write is not quiet. */

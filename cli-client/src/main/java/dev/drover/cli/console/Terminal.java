@@ -2,9 +2,10 @@ package dev.drover.cli.console;
 
 import static java.lang.foreign.ValueLayout.ADDRESS;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
-import static java.lang.foreign.ValueLayout.JAVA_CHAR;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 
+import dev.drover.cli.output.Stdio;
+import dev.drover.cli.output.Window;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.linux.Descriptor;
 import dev.drover.transport.linux.ErrnoException;
@@ -26,7 +27,6 @@ final class Terminal implements AutoCloseable {
   private static final NativeFunction TCSETATTR =
       NativeFunction.named("tcsetattr", JAVA_INT, JAVA_INT, JAVA_INT, ADDRESS);
   private static final int TCSANOW = 0;
-  private static final long TIOCGWINSZ = 0x5413;
 
   // Linux's struct termios: four words of flags, a line discipline, then the control characters.
   private static final int TERMIOS_BYTES = 64;
@@ -84,22 +84,7 @@ final class Terminal implements AutoCloseable {
 
   /** Each signal has a thread of its own; the lock keeps an older size from being reported last. */
   private synchronized void reportSize(Consumer<WindowSize> listener) {
-    MemorySegment window = arena.allocate(JAVA_CHAR, 4);
-    try {
-      INPUT.control(TIOCGWINSZ, window);
-    } catch (ErrnoException _) {
-      return; // The terminal has hung up, which the reader of the keyboard reports.
-    }
-    char[] size = window.toArray(JAVA_CHAR);
-    if (size[0] > 0 && size[1] > 0) {
-      listener.accept(
-          WindowSize.newBuilder()
-              .setRows(size[0])
-              .setCols(size[1])
-              .setXPixels(size[2])
-              .setYPixels(size[3])
-              .build());
-    }
+    Window.sizeOf(Stdio.Stream.IN).ifPresent(listener);
   }
 
   /**

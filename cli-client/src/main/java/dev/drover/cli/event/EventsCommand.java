@@ -1,14 +1,10 @@
 package dev.drover.cli.event;
 
 import dev.drover.cli.connection.Pages;
-import dev.drover.cli.connection.Reconnection;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.Column;
 import dev.drover.cli.output.Text;
-import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.Event;
-import dev.drover.v1.EventServiceGrpc;
 import dev.drover.v1.ListEventsRequest;
 import dev.drover.v1.ListEventsResponse;
 import dev.drover.v1.WatchRequest;
@@ -80,26 +76,11 @@ public final class EventsCommand implements Runnable {
     return invocation.cluster().events().listEvents(request.setPageToken(token).build());
   }
 
-  /** After an outage it goes on from the last revision printed, so none is missed or repeated. */
   private void watch(long revision, Consumer<List<Event>> feed) {
-    var service = EventServiceGrpc.newStub(invocation.cluster().channel());
-    var request = WatchRequest.newBuilder().setAfterRevision(revision);
-    Reconnection reconnection = invocation.cluster().reconnection();
-    while (true) {
-      try (ClientStream<Event, WatchRequest> events =
-          ClientStream.open(service::watch, request.build())) {
-        // A quiet cluster sends no event, so a call of its own shows that the server is there.
-        var _ = page("");
-        reconnection.connected();
-        for (Event event = events.receive(); event != null; event = events.receive()) {
-          feed.accept(List.of(event));
-          request.setAfterRevision(event.getRevision());
-        }
-        return;
-      } catch (RuntimeException e) {
-        reconnection.awaitRetry(
-            DroverException.from(e),
-            () -> invocation.stdio().notice("Lost the control plane; reconnecting."));
+    var request = WatchRequest.newBuilder().setAfterRevision(revision).build();
+    try (var events = new EventWatch(invocation, request)) {
+      while (true) {
+        feed.accept(events.next());
       }
     }
   }

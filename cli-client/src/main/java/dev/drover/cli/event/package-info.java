@@ -1,4 +1,4 @@
-/** {@code drover events}. */
+/** {@code drover events}, and the watches that other commands share. */
 @NullMarked
 package dev.drover.cli.event;
 

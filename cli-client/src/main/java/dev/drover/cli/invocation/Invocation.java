@@ -3,6 +3,7 @@ package dev.drover.cli.invocation;
 import com.google.protobuf.Message;
 import dev.drover.cli.connection.Cluster;
 import dev.drover.cli.connection.UserFiles;
+import dev.drover.cli.output.Column;
 import dev.drover.cli.output.Format;
 import dev.drover.cli.output.Printer;
 import dev.drover.cli.output.Stdio;
@@ -17,6 +18,7 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import java.util.stream.Gatherers;
 import org.jspecify.annotations.Nullable;
@@ -101,6 +103,28 @@ public final class Invocation {
    */
   public <T extends Message> int forEach(
       List<String> references, Function<String, T> action, Function<T, String> describe) {
+    return tryEach(
+        references,
+        action,
+        result -> printer().one(result, describe),
+        results -> printer().all(results, describe));
+  }
+
+  /** Like {@link #forEach}, but people are shown a table. */
+  public <T extends Message> int tabulate(
+      List<String> references, Function<String, T> action, List<Column<T>> columns) {
+    return tryEach(
+        references,
+        action,
+        result -> printer().row(result, columns),
+        results -> printer().table(results, columns));
+  }
+
+  private <T> int tryEach(
+      List<String> references,
+      Function<String, T> action,
+      Consumer<T> printOne,
+      Consumer<List<T>> printSeveral) {
     List<T> results = new ArrayList<>();
     Set<String> errors = new LinkedHashSet<>();
     references.stream()
@@ -114,9 +138,9 @@ public final class Invocation {
               }
             });
     if (references.size() > 1) {
-      printer().all(results, describe);
+      printSeveral.accept(results);
     } else {
-      results.forEach(result -> printer().one(result, describe));
+      results.forEach(printOne);
     }
     errors.forEach(stdio::error);
     return errors.isEmpty() ? ExitCode.OK : ExitCode.SOFTWARE;

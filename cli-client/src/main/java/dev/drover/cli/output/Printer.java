@@ -3,6 +3,7 @@ package dev.drover.cli.output;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.stream.Collectors.joining;
 
+import dev.drover.v1.WindowSize;
 import java.util.List;
 import java.util.function.Consumer;
 import java.util.function.Function;
@@ -10,6 +11,8 @@ import java.util.function.Supplier;
 
 /** Prints data, which is protobuf messages or records, in the format that the user chose. */
 public final class Printer {
+  private static final int USUAL_ROWS = 24;
+
   private final Stdio stdio;
   private final Format format;
 
@@ -36,7 +39,21 @@ public final class Printer {
 
   /** Prints an array, or for people a table. */
   public <T> void table(List<T> items, List<Column<T>> columns) {
-    print(items, () -> String.join("\n", new Table<>(columns).render(items)));
+    print(items, () -> Table.of(items, columns));
+  }
+
+  /** Prints one object, or for people a table of one row. */
+  public <T> void row(T item, List<Column<T>> columns) {
+    print(item, () -> Table.of(List.of(item), columns));
+  }
+
+  /** Returns a printer of one list as it changes: a table, a line of JSON or a YAML document. */
+  public <T> Consumer<List<T>> live(List<Column<T>> columns) {
+    return switch (format) {
+      case TABLE -> new LiveTable<>(stdio, columns, Printer::windowRows);
+      case JSON -> items -> write(Documents.jsonLine(items));
+      case YAML -> items -> write("---\n" + Documents.yaml(items));
+    };
   }
 
   /** Returns a printer of a list with no end: a row, a line of JSON or a YAML document an item. */
@@ -56,6 +73,10 @@ public final class Printer {
           case JSON -> Documents.json(data);
           case YAML -> Documents.yaml(data);
         });
+  }
+
+  private static int windowRows() {
+    return Window.sizeOf(Stdio.Stream.OUT).map(WindowSize::getRows).orElse(USUAL_ROWS);
   }
 
   private void write(String text) {

@@ -16,11 +16,13 @@ import java.io.PrintWriter;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
+import java.util.List;
 import java.util.Set;
 
 /** The three standard streams, and what may be drawn on them. Any thread may write. */
 public final class Stdio {
   private static final String ERASE_LINE = "\r\033[K";
+  private static final String ERASE_BELOW = "\r\033[J";
 
   /** A standard stream. */
   public enum Stream {
@@ -32,6 +34,10 @@ public final class Stdio {
 
     Stream(int descriptor) {
       this.descriptor = descriptor;
+    }
+
+    int descriptor() {
+      return descriptor;
     }
 
     /** Reads a link instead of calling isatty: linking a native call would slow every command. */
@@ -51,6 +57,8 @@ public final class Stdio {
   private final Set<Stream> terminals;
   private final boolean plain;
   private boolean statusShown;
+  private int linesToRedraw;
+  private volatile boolean readerGone;
 
   /** With {@code plain}, not even the {@code terminals} get colour or a status line. */
   public Stdio(
@@ -92,6 +100,7 @@ public final class Stdio {
   /** Tells the user something that is not data. */
   public synchronized void notice(String message) {
     eraseStatus();
+    linesToRedraw = 0;
     err.println(Text.escape(message));
   }
 
@@ -111,10 +120,16 @@ public final class Stdio {
   /** Shows progress on a line that the next output replaces. Off a terminal it shows nothing. */
   public synchronized void status(String message) {
     if (colours(Stream.ERR)) {
-      // With wrapping off, a long line stays one line, which can be erased.
-      err.print(ERASE_LINE + "\033[?7l" + Text.escape(message) + "\033[?7h");
+      err.print(ERASE_LINE + unwrapped(Text.escape(message)));
       statusShown = true;
     }
+  }
+
+  /** Draws lines on standard output over those drawn last, or below any notice since then. */
+  synchronized void redraw(List<String> lines) {
+    String up = linesToRedraw == 0 ? "" : "\033[" + linesToRedraw + "A";
+    data((up + ERASE_BELOW + unwrapped(String.join("\n", lines) + "\n")).getBytes(UTF_8));
+    linesToRedraw = lines.size();
   }
 
   /** Writes bytes to standard output as they are. A stalled reader does not hold up notices. */
@@ -124,8 +139,14 @@ public final class Stdio {
       out.write(bytes);
       out.flush();
     } catch (IOException e) {
+      readerGone = "Broken pipe".equals(e.getMessage());
       throw DroverException.from(e).withContext("cannot write to standard output");
     }
+  }
+
+  /** Returns whether standard output is a pipe whose reader, such as head, has had enough. */
+  public boolean isReaderGone() {
+    return readerGone;
   }
 
   private synchronized void eraseStatus() {
@@ -133,6 +154,11 @@ public final class Stdio {
       err.print(ERASE_LINE);
       statusShown = false;
     }
+  }
+
+  /** With wrapping off, a long line stays one line, which can be erased. */
+  private static String unwrapped(String text) {
+    return "\033[?7l" + text + "\033[?7h";
   }
 
   private String styled(String style, String text) {

@@ -4,7 +4,7 @@ import java.util.ArrayList;
 import java.util.List;
 
 /** Aligns rows under headings. Columns only ever widen, so a table can be printed in parts. */
-final class Table<T> {
+public final class Table<T> {
   private static final String GAP = "   ";
 
   private final List<Column<T>> columns;
@@ -14,6 +14,11 @@ final class Table<T> {
   Table(List<Column<T>> columns) {
     this.columns = columns;
     this.widths = new int[columns.size()];
+  }
+
+  /** Returns a whole table, with no line break at its end. */
+  public static <T> String of(List<T> items, List<Column<T>> columns) {
+    return String.join("\n", new Table<>(columns).render(items));
   }
 
   /** Returns the lines for {@code items}, after the headings if these are the first. */

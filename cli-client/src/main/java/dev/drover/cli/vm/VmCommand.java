@@ -11,7 +11,6 @@ import dev.drover.cli.output.Details;
 import dev.drover.cli.output.Text;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.DeleteVmRequest;
-import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
@@ -243,8 +242,7 @@ public final class VmCommand {
   int inspect(
       @Parameters(paramLabel = "VM", arity = "1..*", description = Targets.REFERENCE)
           List<String> references) {
-    return invocation.forEach(
-        references, vm -> vms().getVm(GetVmRequest.newBuilder().setVm(vm).build()), Details::of);
+    return invocation.forEach(references, invocation.cluster()::vm, Details::of);
   }
 
   private int change(Targets targets, Function<String, Operation> begin) {

@@ -1,4 +1,4 @@
-/** {@code drover vm}, but for the console. */
+/** {@code drover vm}, but for the console and the logs. */
 @NullMarked
 package dev.drover.cli.vm;
 

@@ -19,6 +19,7 @@ import dev.drover.v1.AttachRequest;
 import dev.drover.v1.AttachResponse;
 import dev.drover.v1.Attached;
 import dev.drover.v1.ConsoleGap;
+import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ConsoleOutput;
 import dev.drover.v1.ConsoleServiceGrpc;
 import dev.drover.v1.ErrorReason;
@@ -54,6 +55,8 @@ class ConsoleClientTest {
   private final ByteArrayOutputStream err = new ByteArrayOutputStream();
   private Pipe keyboard;
   private Duration patience = Duration.ofMinutes(1);
+  private Set<Stdio.Stream> terminals = Set.of();
+  private long liveOffset;
   private ConsoleClient client;
   private CompletableFuture<Ending> ending;
   private ServerStream<AttachRequest, AttachResponse> call;
@@ -145,6 +148,53 @@ class ConsoleClientTest {
   }
 
   @Test
+  void aTerminalAnswersLiveQueriesButNotThoseOfAnOutage() throws Exception {
+    terminals = Set.of(Stdio.Stream.OUT);
+    start(DetachKeys.NONE, false);
+    accept(0);
+    print(0, ByteString.copyFromUtf8("\033[6n\033["));
+    call.fail(outage);
+
+    liveOffset = 8;
+    accept(6);
+    print(6, ByteString.copyFromUtf8("6n\033[6n"));
+    call.complete();
+
+    assertThat(ending.get()).isEqualTo(Ending.CLOSED);
+    assertThat(out.toString(UTF_8)).isEqualTo("\033[6n\033[6\030\033[6n");
+  }
+
+  @Test
+  void aReadOnlyTerminalAnswersNothing() throws Exception {
+    terminals = Set.of(Stdio.Stream.OUT);
+    start(DetachKeys.NONE, true);
+    accept(0);
+
+    print(0, ByteString.copyFromUtf8("\033[6n"));
+    call.complete();
+
+    assertThat(ending.get()).isEqualTo(Ending.CLOSED);
+    assertThat(out.toString(UTF_8)).isEqualTo("\033[6\030");
+  }
+
+  @Test
+  void onARawTerminalEachNoticeHasALineOfItsOwn() throws Exception {
+    terminals = Set.of(Stdio.Stream.OUT, Stdio.Stream.ERR);
+    start(DetachKeys.NONE, false);
+    accept(0);
+
+    print(0, ByteString.copyFromUtf8("half a line"));
+    for (String message : new String[] {"paused", "resumed"}) {
+      var notice = ConsoleNotice.newBuilder().setMessage(message);
+      call.send(AttachResponse.newBuilder().setNotice(notice).build());
+    }
+    call.complete();
+
+    assertThat(ending.get()).isEqualTo(Ending.CLOSED);
+    assertThat(err.toString(UTF_8)).isEqualTo("\r\n[paused]\r\n[resumed]\r\n");
+  }
+
+  @Test
   void aGapIsToldAndNotAskedForAgain() throws Exception {
     start(DetachKeys.NONE, false);
     accept(0);
@@ -180,7 +230,7 @@ class ConsoleClientTest {
     var stub =
         ConsoleServiceGrpc.newStub(
             grpc.channel(grpc.serve(service.bindService()), Identity.CONTROL));
-    var stdio = new Stdio(Channels.newInputStream(keyboard.source()), out, err, Set.of(), true);
+    var stdio = new Stdio(Channels.newInputStream(keyboard.source()), out, err, terminals, true);
     var open = AttachOpen.newBuilder().setVm("web").setReadOnly(readOnly).build();
     client =
         new ConsoleClient(
@@ -206,7 +256,8 @@ class ConsoleClientTest {
     AttachOpen open = call.receive().getOpen();
     call.send(
         AttachResponse.newBuilder()
-            .setAttached(Attached.newBuilder().setVmId("vm-id").setOffset(offset))
+            .setAttached(
+                Attached.newBuilder().setVmId("vm-id").setOffset(offset).setLiveOffset(liveOffset))
             .build());
     return open;
   }
