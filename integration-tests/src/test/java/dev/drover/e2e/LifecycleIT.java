@@ -95,6 +95,13 @@ class LifecycleIT {
   }
 
   @Test
+  void aGuestThatIsStillBootingPowersOffOnceItListens() {
+    vms.create(Vms.demo("early"));
+
+    assertThat(vms.stop("early").getStateReason()).as("why it had to be ended").isEmpty();
+  }
+
+  @Test
   void aGuestThatIgnoresThePowerButtonIsEndedAfterItsGrace() {
     vms.create(Vms.demo("deaf"));
     try (Console console = Console.shell(cluster, "deaf")) {

@@ -1,6 +1,5 @@
 package dev.drover.agent.vm;
 
-import com.google.protobuf.util.Timestamps;
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.stored.Custody;
@@ -17,15 +16,12 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleNotice.Kind;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Vm.State;
-import dev.drover.v1.VmRuntime;
 import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Future;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -38,9 +34,6 @@ import org.slf4j.LoggerFactory;
 final class Guest {
   private static final Logger log = LoggerFactory.getLogger(Guest.class);
 
-  /** A guest that is still booting misses the button, so it is pressed until the guest reacts. */
-  private static final Duration BETWEEN_PRESSES = Duration.ofSeconds(2);
-
   private final Ledger ledger;
   private final WorkQueue queue;
   private final VmEnvironment environment;
@@ -48,8 +41,8 @@ final class Guest {
   private final Consoles consoles;
   private final Machine machine;
   private final List<Consumer<String>> surpriseListeners = new ArrayList<>();
+  private final GracePeriod gracePeriod;
   private @Nullable VmmProcess vmm;
-  private Future<?> graceTimer = CompletableFuture.completedFuture(true);
   private Exit plannedExit = Exit.REQUESTED;
 
   Guest(VmDirectory directory, Ledger ledger, WorkQueue queue, VmEnvironment environment)
@@ -61,6 +54,7 @@ final class Guest {
     driver = environment.drivers().apply(ledger.record().getDriver());
     consoles = new Consoles(directory, assignment, driver, environment);
     machine = directory.machine(assignment, consoles.primary());
+    gracePeriod = new GracePeriod(queue, environment.timeouts().scale());
   }
 
   Machine machine() {
@@ -103,7 +97,9 @@ final class Guest {
       throw failure;
     }
     ledger.note(
-        alsoRecord.andThen(record -> countBoot(record.setState(State.RUNNING).clearStateReason())));
+        alsoRecord.andThen(
+            record ->
+                Transitions.booted(record.setState(State.RUNNING).clearStateReason(), now())));
   }
 
   /** Starts a VMM, and connects to it. */
@@ -253,7 +249,7 @@ final class Guest {
 
   /** Kills the VMM, if there is one, and leaves the record to the caller. */
   void kill() throws IOException {
-    graceTimer.cancel(false);
+    gracePeriod.cancel();
     if (vmm != null) {
       vmm.kill();
       vmm = null;
@@ -263,26 +259,7 @@ final class Guest {
 
   void recordDown(State state, Exit exit, String reason) {
     consoles.announce(Kind.STOPPED, reason.isEmpty() ? "the VM was stopped" : reason);
-    ledger.note(down(state, exit, reason));
-  }
-
-  private Consumer<VmRecord.Builder> down(State state, Exit exit, String reason) {
-    Instant booted =
-        Instant.ofEpochMilli(Timestamps.toMillis(ledger.record().getRuntime().getBootTime()));
-    boolean wasStable =
-        ledger.state() == State.RUNNING
-            && environment.clock().instant().isAfter(booted.plus(Lifecycle.STABLE_UPTIME));
-    return record -> {
-      record
-          .setState(state)
-          .setStateReason(reason)
-          .clearVmm()
-          .getRuntimeBuilder()
-          .setLastExit(exit);
-      if (wasStable || exit == Exit.REQUESTED) {
-        record.clearQuickRestarts();
-      }
-    };
+    ledger.note(record -> Transitions.wentDown(record, state, exit, reason, now()));
   }
 
   /** A guest that was being stopped has got what was asked for, however it went down. */
@@ -296,26 +273,9 @@ final class Guest {
 
   /** Gives a stopping guest {@code grace} from now, in the place of any earlier limit. */
   void endAfter(Duration grace) {
-    graceTimer.cancel(false);
     String reason = "the guest did not power off within " + Durations.format(grace);
-    graceTimer =
-        queue.postAfter(grace, surprise(process(), reason, () -> stop(plannedExit, reason)));
-    pressAgainLater(process());
-  }
-
-  private void pressAgainLater(VmmProcess stopping) {
-    WorkQueue.Task press =
-        () -> {
-          if (stopping.equals(vmm)) {
-            try {
-              stopping.vmm().pressPowerButton();
-              pressAgainLater(stopping);
-            } catch (IOException | DroverException e) {
-              log.debug("The guest of {} is already going down", ledger.name(), e);
-            }
-          }
-        };
-    var _ = queue.postAfter(environment.timeouts().scale().apply(BETWEEN_PRESSES), press);
+    gracePeriod.start(
+        process(), grace, surprise(process(), reason, () -> stop(plannedExit, reason)));
   }
 
   private void watch(DetachedProcess process) {
@@ -351,7 +311,7 @@ final class Guest {
   private void handle(GuestEvent event) throws IOException {
     if (event == GuestEvent.REBOOTED) {
       consoles.announce(Kind.REBOOTED, describe(event));
-      ledger.note(record -> countBoot(record.setStateReason(describe(event))));
+      ledger.note(record -> Transitions.booted(record.setStateReason(describe(event)), now()));
       if (driver.replacesConsolesAtReboot()) {
         consoles.connect(process().vmm());
       }
@@ -363,11 +323,8 @@ final class Guest {
     }
   }
 
-  private void countBoot(VmRecord.Builder record) {
-    VmRuntime.Builder runtime = record.getRuntimeBuilder();
-    runtime
-        .setBootCount(runtime.getBootCount() + 1)
-        .setBootTime(Timestamps.fromMillis(environment.clock().millis()));
+  private Instant now() {
+    return environment.clock().instant();
   }
 
   private static String describe(GuestEvent event) {

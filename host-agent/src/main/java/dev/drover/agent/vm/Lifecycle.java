@@ -31,9 +31,6 @@ final class Lifecycle {
   private static final Duration MAX_RESTART_DELAY = Duration.ofMinutes(5);
   private static final int MAX_DOUBLINGS = 16;
 
-  /** A guest that ran this long before it went down starts its back-off afresh. */
-  static final Duration STABLE_UPTIME = Duration.ofMinutes(1);
-
   private Lifecycle() {}
 
   sealed interface Step {}

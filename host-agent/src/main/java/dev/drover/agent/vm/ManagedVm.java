@@ -219,20 +219,16 @@ public final class ManagedVm {
       case Action.PROVISION -> {
         return provisionOnceFetched();
       }
-      case Action.BOOT -> guest.boot(ManagedVm::finishOrder);
+      case Action.BOOT -> guest.boot(Transitions::orderFinished);
       case Action.PRESS_POWER_BUTTON ->
           guest.pressPowerButton(guest.orderedGrace(), Exit.REQUESTED);
       case Action.END_VMM -> guest.stop(Exit.REQUESTED, "");
       case Action.PAUSE -> guest.pause();
       case Action.RESUME -> guest.resume();
       case Action.DELETE -> delete();
-      case Action.FINISH_ORDER -> ledger.note(ManagedVm::finishOrder);
+      case Action.FINISH_ORDER -> ledger.note(Transitions::orderFinished);
     }
     return true;
-  }
-
-  private static void finishOrder(VmRecord.Builder record) {
-    record.setGeneration(record.getAssignment().getGeneration()).clearOrderError();
   }
 
   private void failOrder(Lifecycle.Step step, DroverException failure) {
@@ -246,7 +242,7 @@ public final class ManagedVm {
     }
     ledger.note(
         record -> {
-          finishOrder(record);
+          Transitions.orderFinished(record);
           record.setOrderError(failure.toStatus());
           if (!record.getProvisioned() || step == Action.DELETE) {
             record.setState(State.FAILED).setStateReason(failure.getMessage());
@@ -256,12 +252,7 @@ public final class ManagedVm {
 
   private void restart() {
     restartTimer = null;
-    ledger.note(
-        record ->
-            record
-                .setQuickRestarts(record.getQuickRestarts() + 1)
-                .getRuntimeBuilder()
-                .setRestartCount(record.getRuntime().getRestartCount() + 1));
+    ledger.note(Transitions::restarting);
     try {
       guest.boot(_ -> {});
     } catch (IOException | DroverException e) {

@@ -15,6 +15,8 @@ import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -33,6 +35,9 @@ public final class VmRegistry {
   public static final int MAX_ID_LENGTH = 16;
 
   private static final Pattern ID = Pattern.compile("[0-9a-z]{1," + MAX_ID_LENGTH + "}");
+
+  /** Far longer than any order from before a VM left can be under way. */
+  private static final Duration TOMBSTONE_LIFE = Duration.ofDays(30);
 
   private final Path vmsDirectory;
   private final Path tombstonesDirectory;
@@ -59,6 +64,7 @@ public final class VmRegistry {
       }
     }
     registry.forEachAtOnce(ManagedVm::open);
+    registry.dropOldTombstones();
     return registry;
   }
 
@@ -213,6 +219,15 @@ public final class VmRegistry {
     var vm = new ManagedVm(directory, record, tombstoneOf(id), environment, () -> vms.remove(id));
     vms.put(id, vm);
     return vm;
+  }
+
+  private void dropOldTombstones() throws IOException {
+    Instant oldest = Instant.now().minus(TOMBSTONE_LIFE);
+    for (Path tombstone : DurableFiles.list(tombstonesDirectory)) {
+      if (Files.getLastModifiedTime(tombstone).toInstant().isBefore(oldest)) {
+        Files.delete(tombstone);
+      }
+    }
   }
 
   private boolean hasLeftSince(Assignment assignment) throws IOException {

@@ -12,6 +12,7 @@ import dev.drover.agent.testing.TestHost;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.Vm.State;
@@ -19,6 +20,9 @@ import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.attribute.FileTime;
+import java.time.Duration;
+import java.time.Instant;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -32,6 +36,16 @@ class RecoveryTest extends OneVmFixture {
     vmm.emit(event);
     assertThat(host.awaitState(state).getRuntime().getLastExit()).isEqualTo(exit);
     eventually().until(() -> !vmm.isAlive());
+  }
+
+  @Test
+  void onlyOldTombstonesAreDroppedAtAStart() throws Exception {
+    Path tombstones = host.vmDirectory().getParent().resolveSibling("tombstones");
+    Path recent = Files.writeString(tombstones.resolve("recent.json"), "{}");
+    Path old = Files.writeString(tombstones.resolve("old.json"), "{}");
+    Files.setLastModifiedTime(old, FileTime.from(Instant.now().minus(Duration.ofDays(31))));
+    host.restart();
+    assertThat(DurableFiles.list(tombstones)).containsExactly(recent);
   }
 
   @Test

@@ -139,11 +139,15 @@ final class CloudHypervisor implements Vmm {
             });
     Thread.startVirtualThread(call);
     Path socket = machine.resolve(Machine.MIGRATION_SOCKET);
+    VmmTimeouts.Attempt<UnixConnection> connect =
+        () -> {
+          if (call.state() == Future.State.FAILED) {
+            throw DroverException.from(call.exceptionNow());
+          }
+          return UnixConnection.tryConnect(socket);
+        };
     try (UnixConnection vmm =
-        timeouts.retry(
-            timeouts.socketWait(),
-            "Cloud Hypervisor to listen",
-            () -> UnixConnection.tryConnect(socket))) {
+        timeouts.retry(timeouts.socketWait(), "Cloud Hypervisor to listen", connect)) {
       link.closeOnFailure(vmm);
       MigrationRelay.receive(link, vmm.input(), vmm.output(), VmConfig.of(machine));
     } catch (MigrationRelay.Refused e) {
