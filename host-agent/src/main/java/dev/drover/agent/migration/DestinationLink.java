@@ -23,14 +23,20 @@ import java.util.concurrent.atomic.AtomicLong;
 
 /** The source's end of the one stream that carries a migration. */
 final class DestinationLink implements AutoCloseable {
+  /** Console input waits during the later passes over memory, so they must not go on for ever. */
+  private static final int MAX_COPIES_OF_MEMORY = 5;
+
   private final ManagedChannel channel;
   private final ClientStream<TransferResponse, TransferRequest> stream;
   private final String name;
   private final VmmPipe vmm;
   private final Mailbox<TransferResponse> answers;
   private final AtomicLong vmmBytes = new AtomicLong();
+  private final AtomicLong vmmAllowance;
 
-  DestinationLink(ManagedChannel channel, String name, MigrationKey key, Tripwire tripwire) {
+  DestinationLink(
+      ManagedChannel channel, String name, MigrationKey key, long memoryBytes, Tripwire tripwire) {
+    vmmAllowance = new AtomicLong(MAX_COPIES_OF_MEMORY * memoryBytes);
     this.channel = channel;
     this.name = name;
     stream = ClientStream.open(MigrationServiceGrpc.newStub(channel)::transfer);
@@ -84,6 +90,12 @@ final class DestinationLink implements AutoCloseable {
   }
 
   private void sendVmmBytes(byte[] bytes) {
+    if (vmmAllowance.addAndGet(-bytes.length) < 0) {
+      throw new DroverException(
+          ErrorReason.LIMIT_EXCEEDED,
+          "the guest changes its memory faster than it can be sent (%d times its size has been); try again when the guest is less busy"
+              .formatted(MAX_COPIES_OF_MEMORY));
+    }
     ByteString zstd = Compression.compress(bytes, bytes.length);
     send(TransferRequest.newBuilder().setVmmZstd(zstd));
     vmmBytes.addAndGet(zstd.size());

@@ -102,7 +102,11 @@ final class OutgoingMigration implements Switchover {
     try (disks;
         var opened =
             new DestinationLink(
-                peers.open(destination), destination.getName(), request.getKey(), tripwire)) {
+                peers.open(destination),
+                destination.getName(),
+                request.getKey(),
+                guest.machine().memoryBytes(),
+                tripwire)) {
       link = opened;
       try {
         return move(guest, opened);

@@ -33,6 +33,11 @@ public record VmmTimeouts(Duration socketWait, TimeScale scale) {
     return scale.apply(Duration.ofSeconds(3));
   }
 
+  /** Returns how long a VMM may pause a migrating guest to send the last of its memory. */
+  public Duration lastMemoryPass() {
+    return scale.apply(Duration.ofMillis(300));
+  }
+
   /** Returns how long a VMM may need to read input that waits at a console. */
   public Duration consoleSettle() {
     return scale.apply(Duration.ofMillis(100));

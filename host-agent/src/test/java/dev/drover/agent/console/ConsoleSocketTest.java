@@ -20,6 +20,7 @@ class ConsoleSocketTest extends OneVmFixture {
   void aClientThatHasClosedItsSideStillGetsOutputUntilTheVmIsDeleted() throws IOException {
     FakeVmm vmm = boot();
     vmm.console().print("old ");
+    Path directory = socket().getParent();
     try (UnixConnection client = connect()) {
       client.output().write("ls".getBytes(UTF_8));
       client.channel().shutdownOutput();
@@ -28,7 +29,7 @@ class ConsoleSocketTest extends OneVmFixture {
       host.order(vm, Verb.DELETE);
 
       assertThat(client.input()).hasContent("old new");
-      assertThat(socket().getParent()).doesNotExist();
+      assertThat(directory).doesNotExist();
     }
   }
 

@@ -185,6 +185,12 @@ class MigrationTest extends OneVmFixture {
   }
 
   @Test
+  void aGuestThatOutrunsTheLinkRollsBack() {
+    original.redirtiedBytes = 6 << 20;
+    assertRollsBack(ErrorReason.MIGRATION_ROLLED_BACK, "changes its memory faster");
+  }
+
+  @Test
   void theDeathOfTheDestinationsVmmRollsBack() {
     original.beforePause =
         () -> {

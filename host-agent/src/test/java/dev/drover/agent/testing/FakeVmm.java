@@ -29,7 +29,9 @@ import java.util.function.Consumer;
 public final class FakeVmm implements Vmm {
   public final Machine machine;
   public final List<String> calls = new CopyOnWriteArrayList<>();
+
   public volatile String memory = "";
+  public volatile int redirtiedBytes;
   public volatile boolean obeysButton = true;
   public volatile boolean obeysQuit = true;
   public volatile Checkpoint beforePause = () -> {};
@@ -128,9 +130,11 @@ public final class FakeVmm implements Vmm {
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
     switchover.beforePause();
     beforePause.run();
+
     pause();
     switchover.whilePaused(System.nanoTime());
     new DataOutputStream(link.output()).writeUTF(memory);
+    link.output().write(new byte[redirtiedBytes]);
     new DataInputStream(link.input()).readByte();
     afterSending.run();
   }

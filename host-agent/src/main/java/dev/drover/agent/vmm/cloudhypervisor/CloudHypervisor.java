@@ -99,7 +99,11 @@ final class CloudHypervisor implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
-    ObjectNode request = ApiClient.JSON.createObjectNode().put("destination_url", MIGRATION_URL);
+    ObjectNode request =
+        ApiClient.JSON
+            .createObjectNode()
+            .put("destination_url", MIGRATION_URL)
+            .put("downtime_ms", timeouts.lastMemoryPass().toMillis());
     UnixConnection vmm =
         UnixConnection.accept(
             machine.resolve(Machine.MIGRATION_SOCKET),

@@ -67,7 +67,10 @@ final class QemuMigration {
       throws IOException, InterruptedException {
     enable("events", "pause-before-switchover");
     qmp.execute(
-        "migrate-set-parameters", Qmp.arguments().put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND));
+        "migrate-set-parameters",
+        Qmp.arguments()
+            .put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND)
+            .put("downtime-limit", timeouts.lastMemoryPass().toMillis()));
     boolean small = machine.memoryBytes() <= PAUSE_IS_NEAR_BYTES;
     if (small) {
       switchover.beforePause();
