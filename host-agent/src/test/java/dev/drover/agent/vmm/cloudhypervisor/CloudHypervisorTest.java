@@ -142,7 +142,8 @@ class CloudHypervisorTest {
               return true;
             });
     eventually().until(() -> !api.bodies.isEmpty());
-    assertThat(api.bodies).containsExactly("{\"destination_url\":\"unix:migrate.sock\"}");
+    assertThat(api.bodies)
+        .containsExactly("{\"destination_url\":\"unix:migrate.sock\",\"downtime_ms\":300}");
     try (var source = UnixConnection.connect(machine.resolve(Machine.MIGRATION_SOCKET))) {
       for (Recordings.Message message : wire) {
         message.request().writeTo(source.output());
