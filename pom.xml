@@ -20,6 +20,7 @@
     <module>proto/api</module>
     <module>proto/settings</module>
     <module>proto/transport</module>
+    <module>proto/websocket</module>
     <module>control-plane</module>
     <module>host-agent</module>
     <module>cli-client</module>
@@ -108,6 +109,17 @@
         <groupId>dev.drover</groupId>
         <artifactId>drover-settings</artifactId>
         <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.drover</groupId>
+        <artifactId>drover-websocket</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>dev.drover</groupId>
+        <artifactId>drover-websocket</artifactId>
+        <version>${project.version}</version>
+        <type>test-jar</type>
       </dependency>
       <dependency>
         <groupId>dev.drover</groupId>

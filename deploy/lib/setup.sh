@@ -65,7 +65,8 @@ require_toolchain() {
   fi
   JAVA_HOME=$(find_java_home javac)
   export JAVA_HOME
-  require mvn:maven cpio:cpio depmod:kmod mke2fs:e2fsprogs lz4:lz4 xz:xz-utils zstd:zstd
+  require mvn:maven node:nodejs npm:npm \
+    cpio:cpio depmod:kmod mke2fs:e2fsprogs lz4:lz4 xz:xz-utils zstd:zstd
 }
 
 maven() { (cd "$root" && mvn --batch-mode --no-transfer-progress -Dstyle.color=never "$@"); }

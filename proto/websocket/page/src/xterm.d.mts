@@ -1,0 +1,2 @@
+// The build puts the library beside the page, which loads it with no bundler.
+export * from "@xterm/xterm";
