@@ -1,0 +1,23 @@
+package dev.drover.bench;
+
+import java.util.function.BiPredicate;
+
+/** What a figure must be, given its baseline. */
+public record Target(String description, BiPredicate<Figure, Figure> isMet) {
+  public static Target addsAtMost(int limit) {
+    return new Target(
+        "difference <= " + limit,
+        (measured, baseline) -> measured.median() - baseline.median() <= limit);
+  }
+
+  public static Target keepsAtLeast(double share) {
+    return new Target(
+        "ratio >= " + share,
+        (measured, baseline) -> measured.median() >= share * baseline.median());
+  }
+
+  /** For what must not happen in any round. */
+  public static Target never() {
+    return new Target("always 0", (measured, _) -> measured.max() == 0);
+  }
+}
