@@ -14,6 +14,7 @@ import dev.drover.control.api.RequestValidator;
 import dev.drover.control.api.VmApi;
 import dev.drover.control.authority.CertificateAuthority;
 import dev.drover.control.console.ConsoleRelay;
+import dev.drover.control.console.ConsoleTokens;
 import dev.drover.control.console.LogRelay;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.HostLinks;
@@ -35,7 +36,11 @@ import dev.drover.control.vms.VmChanges;
 import dev.drover.control.vms.VmReports;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.tls.Caller;
+import dev.drover.transport.tls.Credentials;
 import dev.drover.transport.tls.Identity;
+import dev.drover.websocket.ConsoleServer;
+import dev.drover.websocket.Scope;
+import dev.drover.websocket.WebSettings;
 import io.grpc.BindableService;
 import io.grpc.Server;
 import io.grpc.ServerBuilder;
@@ -47,6 +52,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** A running control plane. Its constructor is the one place where the parts are wired together. */
 final class ControlPlane implements AutoCloseable {
@@ -58,6 +64,7 @@ final class ControlPlane implements AutoCloseable {
   private final HealthStatusManager health = new HealthStatusManager();
   private final TimeScale timeScale;
   private final Agents agents;
+  private final @Nullable ConsoleServer web;
   private final Server server;
 
   /** Starts to serve on {@code listener}. The store stays the caller's to close, after this. */
@@ -82,6 +89,10 @@ final class ControlPlane implements AutoCloseable {
     var reports = new VmReports(placements, changes);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
     var relay = new ConsoleRelay(store, agents, timeScale);
+
+    web = serveWeb(settings, authority, relay, timeScale);
+    String webUrl = web == null ? null : web.url(settings.advertise().getFirst().host());
+    var tokens = new ConsoleTokens(store, authority, webUrl);
 
     var collector = new BlobCollector(store, agents, links);
     var images = new Images(store, agents, links, collector);
@@ -110,7 +121,7 @@ final class ControlPlane implements AutoCloseable {
             new ImageApi(store, images, validator, streams),
             new OperationApi(store, changes, migrations, feed, streams),
             new EventApi(store, streams),
-            new ConsoleApi(relay, new LogRelay(store, agents), streams));
+            new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
     for (BindableService service : forClients) {
       listener.addService(
           ServerInterceptors.intercept(Caller.admit(service, Identity.Kind.CLIENT), validator));
@@ -141,6 +152,9 @@ final class ControlPlane implements AutoCloseable {
     workers.close();
     server.shutdown();
     streams.endAll();
+    if (web != null) {
+      web.close();
+    }
     try {
       server.awaitTermination(timeScale.apply(CALLS_GRACE).toNanos(), NANOSECONDS);
     } catch (InterruptedException _) {
@@ -148,5 +162,18 @@ final class ControlPlane implements AutoCloseable {
     }
     server.shutdownNow();
     agents.close();
+  }
+
+  private static @Nullable ConsoleServer serveWeb(
+      ControlSettings settings, CertificateAuthority authority, ConsoleRelay relay, TimeScale scale)
+      throws IOException {
+    WebSettings web = settings.web().orElse(null);
+    if (web == null) {
+      return null;
+    }
+    Credentials credentials =
+        authority.issue(Identity.CONTROL, CertificateAuthority.LIFE, settings.names());
+    return new ConsoleServer(
+        web, Scope.CLUSTER, credentials, ConsoleServer.attaching(relay::serve), scale);
   }
 }

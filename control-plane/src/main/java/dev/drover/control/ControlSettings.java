@@ -5,11 +5,14 @@ import static java.util.Objects.requireNonNullElse;
 import dev.drover.settings.Address;
 import dev.drover.settings.Durations;
 import dev.drover.settings.SettingsFile;
+import dev.drover.websocket.WebSettings;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import java.util.Set;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -18,13 +21,16 @@ import org.jspecify.annotations.Nullable;
  * @param advertise where clients and hosts find the control plane; {@code listen} by default
  * @param heartbeatInterval the longest that an agent may be silent
  * @param unreachableAfter the silence after which a host is UNREACHABLE
+ * @param webListen with {@code webAnonymous}, see {@link WebSettings}
  */
 record ControlSettings(
     Path dataDir,
     Address listen,
     List<Address> advertise,
     Duration heartbeatInterval,
-    Duration unreachableAfter) {
+    Duration unreachableAfter,
+    @Nullable String webListen,
+    @Nullable Boolean webAnonymous) {
   static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
 
   private static final Duration DEFAULT_HEARTBEAT = Duration.ofSeconds(3);
@@ -37,7 +43,9 @@ record ControlSettings(
       @Nullable Address listen,
       @Nullable List<Address> advertise,
       @Nullable Duration heartbeatInterval,
-      @Nullable Duration unreachableAfter) {
+      @Nullable Duration unreachableAfter,
+      @Nullable String webListen,
+      @Nullable Boolean webAnonymous) {
     this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
     this.listen = requireNonNullElse(listen, new Address("127.0.0.1", 7470));
     this.advertise = List.copyOf(requireNonNullElse(advertise, List.of(this.listen)));
@@ -51,6 +59,9 @@ record ControlSettings(
     this.unreachableAfter =
         requireNonNullElse(
             unreachableAfter, this.heartbeatInterval.multipliedBy(HEARTBEATS_MISSED));
+    this.webListen = webListen;
+    this.webAnonymous = webAnonymous;
+    var _ = web();
     checkAdvertised(this.advertise);
     checkTimes(this.heartbeatInterval, this.unreachableAfter);
   }
@@ -58,9 +69,20 @@ record ControlSettings(
   /** Reads {@code file} or, with none given, the default file if there is one. */
   static ControlSettings load(@Nullable Path file) {
     if (file == null && Files.notExists(DEFAULT_FILE)) {
-      return new ControlSettings(null, null, null, null, null);
+      return new ControlSettings(null, null, null, null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), ControlSettings.class);
+  }
+
+  Optional<WebSettings> web() {
+    return WebSettings.parse(webListen, webAnonymous);
+  }
+
+  /** Returns every address by which a client may know the control plane. */
+  List<Address> names() {
+    return Stream.concat(advertise.stream(), web().map(WebSettings::address).stream())
+        .filter(address -> !WILDCARDS.contains(address.host()))
+        .toList();
   }
 
   private static void checkAdvertised(List<Address> addresses) {

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import dev.drover.settings.Address;
 import dev.drover.settings.SettingsException;
+import dev.drover.websocket.WebSettings;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -29,7 +30,17 @@ final class ControlSettingsTest {
                 loopback,
                 List.of(loopback),
                 Duration.ofSeconds(3),
-                Duration.ofSeconds(15)));
+                Duration.ofSeconds(15),
+                null,
+                null));
+    assertThat(read("").web().orElseThrow())
+        .returns(new Address("127.0.0.1", 8890), WebSettings::address)
+        .returns(false, WebSettings::anonymous);
+  }
+
+  @Test
+  void theWebListenerCanBeTurnedOff() throws IOException {
+    assertThat(read("web_listen: off").web()).isEmpty();
   }
 
   @Test
@@ -43,6 +54,8 @@ final class ControlSettingsTest {
       quoteCharacter = '"',
       value = {
         "listen: 0.0.0.0:7470 | set advertise",
+        "web_listen: 8890 | or as off",
+        "{web_listen: '0.0.0.0:8890', web_anonymous: true} | to a loopback address",
         "advertise: [] | must list an address",
         "heartbeat_interval: 0 | at least 10ms",
         "{heartbeat_interval: 5s, unreachable_after: 6s} | at least twice",

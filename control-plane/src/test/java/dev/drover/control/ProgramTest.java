@@ -61,7 +61,8 @@ final class ProgramTest {
     }
     config =
         Files.writeString(
-            directory.resolve("control.yaml"), "data_dir: data\nlisten: 127.0.0.1:" + port);
+            directory.resolve("control.yaml"),
+            "data_dir: data\nweb_listen: 127.0.0.1:0\nlisten: 127.0.0.1:" + port);
   }
 
   @AfterEach

@@ -88,6 +88,7 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   private final String name = "control-" + Ids.next();
   private final List<FakeAgent> agents = new ArrayList<>();
   private Duration unreachableAfter = Duration.ofHours(1);
+  private String webListen = "off";
   private Path directory;
   private Store store;
   private ControlPlane plane;
@@ -129,6 +130,12 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   /** Restarts with a short limit on silence. */
   void missHostsQuickly() throws IOException {
     unreachableAfter = Duration.ofMillis(1500);
+    restart();
+  }
+
+  /** Restarts with a web listener. */
+  void serveWeb() throws IOException {
+    webListen = "127.0.0.1:0";
     restart();
   }
 
@@ -285,7 +292,8 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
 
   private void start() throws IOException {
     var settings =
-        new ControlSettings(directory, null, null, Duration.ofMillis(100), unreachableAfter);
+        new ControlSettings(
+            directory, null, null, Duration.ofMillis(100), unreachableAfter, webListen, null);
     store =
         Store.open(
             Store.sqlite(directory.resolve("drover.db")), InstantSource.system(), KEPT_EVENTS);
