@@ -31,12 +31,18 @@ import dev.drover.settings.TimeScale;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DirectoryLock;
+import dev.drover.transport.tls.Caller;
+import dev.drover.transport.tls.Credentials;
 import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.MutualTls;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
+import dev.drover.websocket.ConsoleServer;
+import dev.drover.websocket.Scope;
+import dev.drover.websocket.WebSettings;
 import io.grpc.ManagedChannel;
 import io.grpc.Server;
+import io.grpc.ServerInterceptors;
 import io.grpc.StatusRuntimeException;
 import io.grpc.protobuf.services.HealthStatusManager;
 import io.grpc.protobuf.services.ProtoReflectionServiceV1;
@@ -45,6 +51,7 @@ import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.time.InstantSource;
 import java.util.List;
+import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -105,7 +112,12 @@ final class Agent implements AutoCloseable {
   }
 
   /** Listens, and keeps in touch with the control plane, until the process ends. */
-  void serve() throws InterruptedException {
+  void serve() throws IOException, InterruptedException {
+    Consumer<Credentials> present = tls::present;
+    WebSettings web = settings.web().orElse(null);
+    if (web != null) {
+      present = present.andThen(serveWeb(web)::present);
+    }
     Address listen = settings.listenOrDefault();
     Server server = listen(listen);
     Address address =
@@ -129,7 +141,7 @@ final class Agent implements AutoCloseable {
     Thread.ofVirtual().name("sync").start(new SyncClient(control, hello, vms, blobs, outbox)::run);
     Thread.ofVirtual()
         .name("renewal")
-        .start(new CertificateRenewal(data.identity(), control, tls::present, clock, scale)::run);
+        .start(new CertificateRenewal(data.identity(), control, present, clock, scale)::run);
     server.awaitTermination();
   }
 
@@ -164,6 +176,15 @@ final class Agent implements AutoCloseable {
           "cannot listen on %s (%s); change the listen setting".formatted(address, cause),
           e);
     }
+  }
+
+  /** The web server has checked its own clients, so it attaches as the control plane would. */
+  private ConsoleServer serveWeb(WebSettings web) throws IOException {
+    var consoles =
+        ServerInterceptors.intercept(
+            ConsoleEndpoint.serving(vms), Caller.identifiedBy((_, _) -> Identity.CONTROL));
+    Credentials credentials = Membership.read(data.identity()).credentials();
+    return new ConsoleServer(web, Scope.HOST, credentials, consoles, scale);
   }
 
   private Peer locate(BlobDigest digest) {

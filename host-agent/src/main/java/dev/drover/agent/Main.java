@@ -10,6 +10,7 @@ import dev.drover.agent.host.DataDirectory;
 import dev.drover.agent.host.Doctor;
 import dev.drover.agent.host.Finding;
 import dev.drover.agent.host.HostAbilities;
+import dev.drover.agent.pty.ServePtyCommand;
 import dev.drover.agent.vm.RunDirectory;
 import dev.drover.settings.SettingsException;
 import dev.drover.settings.TimeScale;
@@ -36,7 +37,8 @@ import picocli.CommandLine.Spec;
     footer = {"", "Example:", "  drover-agent join \"$TOKEN\" && drover-agent serve"},
     mixinStandardHelpOptions = true,
     versionProvider = Main.Version.class,
-    scope = ScopeType.INHERIT)
+    scope = ScopeType.INHERIT,
+    subcommands = ServePtyCommand.class)
 public final class Main {
   @Spec private @Nullable CommandSpec spec;
 

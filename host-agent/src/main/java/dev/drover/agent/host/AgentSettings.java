@@ -7,12 +7,14 @@ import dev.drover.settings.Address;
 import dev.drover.settings.DataSize;
 import dev.drover.settings.SettingsFile;
 import dev.drover.v1.Room;
+import dev.drover.websocket.WebSettings;
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -32,7 +34,9 @@ public record AgentSettings(
     @Nullable Duration socketWait,
     @Nullable Duration stopGrace,
     @Nullable Duration migrationTimeout,
-    @Nullable DataSize consoleHistory) {
+    @Nullable DataSize consoleHistory,
+    @Nullable String webListen,
+    @Nullable Boolean webAnonymous) {
   private static final Path DEFAULT_FILE = Path.of("/etc/drover/agent.yaml");
   private static final long MIN_CONSOLE_HISTORY = 4 << 10;
   private static final long MAX_CONSOLE_HISTORY = 64 << 20;
@@ -58,6 +62,7 @@ public record AgentSettings(
             || (consoleHistory.bytes() >= MIN_CONSOLE_HISTORY
                 && consoleHistory.bytes() <= MAX_CONSOLE_HISTORY),
         "console_history must be from 4 KiB to 64 MiB");
+    var _ = WebSettings.parse(webListen, webAnonymous);
     Address announced = advertise != null ? advertise : listen;
     check(
         announced == null || !WILDCARDS.contains(announced.host()),
@@ -70,7 +75,8 @@ public record AgentSettings(
   public static AgentSettings load(@Nullable Path file) {
     if (file == null && Files.notExists(DEFAULT_FILE)) {
       return new AgentSettings(
-          null, null, null, null, null, null, null, null, null, null, null, null, null, null, null);
+          null, null, null, null, null, null, null, null, null, null, null, null, null, null, null,
+          null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), AgentSettings.class);
   }
@@ -93,6 +99,10 @@ public record AgentSettings(
 
   public Address listenOrDefault() {
     return requireNonNullElse(listen, new Address("127.0.0.1", 7471));
+  }
+
+  public Optional<WebSettings> web() {
+    return WebSettings.parse(webListen, webAnonymous);
   }
 
   public DriverSetting driverOrDefault() {
