@@ -49,6 +49,11 @@ public final class ConsoleCommand implements Callable<Integer> {
   @Option(names = "--no-history", description = "Show only new output.")
   private boolean noHistory;
 
+  @Option(
+      names = "--web",
+      description = "Print links for a browser and a WebSocket client, instead of attaching.")
+  private boolean web;
+
   public ConsoleCommand(Invocation invocation) {
     this.invocation = invocation;
   }
@@ -64,6 +69,10 @@ public final class ConsoleCommand implements Callable<Integer> {
             .setReadOnly(readOnly)
             .setDevice(device)
             .setSkipHistory(noHistory);
+    if (web) {
+      WebLinks.print(invocation, open.build());
+      return ExitCode.OK;
+    }
     var client =
         new ConsoleClient(
             ConsoleServiceGrpc.newStub(cluster.channel()),

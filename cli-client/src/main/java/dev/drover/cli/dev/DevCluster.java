@@ -26,7 +26,7 @@ import java.util.concurrent.Future;
  * <pre>
  * client.yaml
  * control/        settings.yaml, data/, log, process.yaml
- * hosts/host-N/   the same, and "joined" once it has
+ * hosts/host-N/   the same, "joined" once it has, and vms/ID/console.sock
  * </pre>
  */
 final class DevCluster {

@@ -32,7 +32,8 @@ public final class DevCommand {
       List.of(
           new Column<>("NAME", ServerStatus::name),
           new Column<>("PID", server -> server.pid() == null ? "stopped" : server.pid()),
-          new Column<>("ADDRESS", ServerStatus::address));
+          new Column<>("ADDRESS", ServerStatus::address),
+          new Column<>("WEB", ServerStatus::web));
 
   /**
    * What {@code dev status} prints.
@@ -133,6 +134,7 @@ public final class DevCommand {
 
   private static ServerStatus statusOf(Server server) {
     Long pid = server.process().map(ProcessId::pid).orElse(null);
-    return new ServerStatus(server.name(), pid, server.address().toString(), "");
+    String web = server.webAddress().map(address -> "http://" + address).orElse("");
+    return new ServerStatus(server.name(), pid, server.address().toString(), web);
   }
 }

@@ -19,7 +19,10 @@ final class HostOptions {
   record AgentSettings(
       String name,
       Path dataDir,
+      Path runDir,
       Address listen,
+      Address webListen,
+      Boolean webAnonymous,
       DriverChoice driver,
       Integer cpus,
       DataSize memory) {}
@@ -68,11 +71,14 @@ final class HostOptions {
     return driver != null || cpus != null || memory != null;
   }
 
-  AgentSettings settings(String name, Path dataDir, Address listen) {
+  AgentSettings settings(String name, Path dataDir, Address listen, Address webListen) {
     return new AgentSettings(
         name,
         dataDir,
+        Path.of("."),
         listen,
+        webListen,
+        true,
         requireNonNullElse(driver, DriverChoice.AUTO),
         requireNonNullElse(cpus, 8),
         requireNonNullElse(memory, DataSize.parse("4G")));

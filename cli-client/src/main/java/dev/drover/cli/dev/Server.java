@@ -27,7 +27,7 @@ final class Server {
   private static final Duration STOP_GRACE = Duration.ofSeconds(10);
   private static final int LOG_TAIL_BYTES = 8192;
 
-  private record Listener(@Nullable Address listen) {}
+  private record Listener(@Nullable Address listen, @Nullable String webListen) {}
 
   private final Path directory;
   private final Path launcher;
@@ -68,11 +68,19 @@ final class Server {
     return requireNonNullElse(listen, defaultAddress);
   }
 
-  /** Changes the one line, so that the rest of the file stays as the user left it. */
+  /** Returns where it serves HTTP, if its settings name an address. */
+  Optional<Address> webAddress() {
+    return Optional.ofNullable(SettingsFile.readPart(settingsFile(), Listener.class).webListen())
+        .filter(setting -> setting.contains(":"))
+        .map(Address::parse);
+  }
+
   void moveTo(Address address) throws IOException {
-    String others = Files.readString(settingsFile()).replaceAll("(?m)^listen:.*\\R?", "");
-    Files.writeString(
-        settingsFile(), "%s\nlisten: '%s'\n".formatted(others.stripTrailing(), address));
+    set("listen", address);
+  }
+
+  void moveWebTo(Address address) throws IOException {
+    set("web_listen", address);
   }
 
   /** Returns its process, if that is running. */
@@ -133,6 +141,13 @@ final class Server {
         ErrorReason.TIMED_OUT,
         "%s did not %s in time; on a slow machine, set DROVER_TIME_SCALE. It last said:\n%s"
             .formatted(name(), what, lastWords()));
+  }
+
+  /** Changes the one line, so that the rest of the file stays as the user left it. */
+  private void set(String key, Address address) throws IOException {
+    String others = Files.readString(settingsFile()).replaceAll("(?m)^" + key + ":.*\\R?", "");
+    Files.writeString(
+        settingsFile(), "%s\n%s: '%s'\n".formatted(others.stripTrailing(), key, address));
   }
 
   private DroverException failure() {

@@ -34,8 +34,11 @@ final class Startup {
   private static final Duration START_TIMEOUT = Duration.ofSeconds(90);
   private static final Path DATA = Path.of("data");
   private static final String DEMO = "demo";
+  private static final Address CONTROL_WEB = new Address("127.0.0.1", 8890);
+  private static final Address ANY_PORT = new Address("127.0.0.1", 0);
 
-  private record ControlSettings(Path dataDir, Address listen) {}
+  private record ControlSettings(
+      Path dataDir, Address listen, Address webListen, Boolean webAnonymous) {}
 
   private final Invocation invocation;
   private final DevCluster dev;
@@ -85,10 +88,13 @@ final class Startup {
     if (control.process().isEmpty()) {
       Address address = ports.claim(control.address());
       if (!control.isConfigured()) {
-        make(control, new ControlSettings(DATA, address));
-      } else if (!address.equals(control.address())) {
-        move(control, address);
-        followControlPlaneTo(address);
+        make(control, new ControlSettings(DATA, address, ports.claim(CONTROL_WEB), true));
+      } else {
+        reclaimWeb(control);
+        if (!address.equals(control.address())) {
+          move(control, address);
+          followControlPlaneTo(address);
+        }
       }
       if (Files.notExists(dev.clientFile())) {
         control.run("init", "--client-file", dev.clientFile().toString());
@@ -126,6 +132,7 @@ final class Startup {
     }
     for (Server host : existing) {
       if (host.process().isEmpty()) {
+        reclaimWeb(host);
         Address address = ports.claim(host.address());
         if (!address.equals(host.address())) {
           move(host, address);
@@ -136,7 +143,8 @@ final class Startup {
       Server host = dev.host("host-" + number);
       if (!host.isConfigured()) {
         requireAbsent(host.directory());
-        make(host, options.settings(host.name(), DATA, ports.claim(host.address())));
+        Address address = ports.claim(host.address());
+        make(host, options.settings(host.name(), DATA, address, ports.claim(ANY_PORT)));
       }
     }
   }
@@ -193,11 +201,23 @@ final class Startup {
   }
 
   private void move(Server server, Address address) throws IOException {
-    invocation
-        .stdio()
-        .notice(
-            "%s is taken, so %s moves to %s".formatted(server.address(), server.name(), address));
+    tellOfMove(server, server.address(), address);
     server.moveTo(address);
+  }
+
+  private void reclaimWeb(Server server) throws IOException {
+    Address wanted = server.webAddress().orElse(null);
+    if (wanted != null) {
+      Address address = ports.claim(wanted);
+      if (!address.equals(wanted)) {
+        tellOfMove(server, wanted, address);
+        server.moveWebTo(address);
+      }
+    }
+  }
+
+  private void tellOfMove(Server server, Address from, Address to) {
+    invocation.stdio().notice("%s is taken, so %s moves to %s".formatted(from, server.name(), to));
   }
 
   private void start(Server server) throws IOException {
