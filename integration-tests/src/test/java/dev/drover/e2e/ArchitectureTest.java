@@ -15,6 +15,7 @@ class ArchitectureTest {
   private static final String AGENT_API = "dev.drover.agent.v1..";
   private static final String TRANSPORT = "dev.drover.transport..";
   private static final String SETTINGS = "dev.drover.settings..";
+  private static final String WEBSOCKET = "dev.drover.websocket..";
 
   private static final JavaClasses PRODUCT =
       new ClassFileImporter()
@@ -27,9 +28,10 @@ class ArchitectureTest {
   void eachModuleUsesOnlyTheModulesBelowIt() {
     assertUsesOnly(SETTINGS);
     assertUsesOnly(TRANSPORT, API, AGENT_API);
+    assertUsesOnly(WEBSOCKET, API, TRANSPORT, SETTINGS);
     assertUsesOnly("dev.drover.cli..", API, TRANSPORT, SETTINGS);
-    assertUsesOnly("dev.drover.control..", API, AGENT_API, TRANSPORT, SETTINGS);
-    assertUsesOnly("dev.drover.agent..", API, TRANSPORT, SETTINGS);
+    assertUsesOnly("dev.drover.control..", API, AGENT_API, TRANSPORT, SETTINGS, WEBSOCKET);
+    assertUsesOnly("dev.drover.agent..", API, TRANSPORT, SETTINGS, WEBSOCKET);
   }
 
   @Test

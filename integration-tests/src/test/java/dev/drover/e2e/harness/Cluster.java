@@ -91,6 +91,11 @@ public final class Cluster implements AutoCloseable {
     return process(process).path("address").asText();
   }
 
+  /** Returns the base URL of a process's HTTP listener. */
+  public String web(String process) {
+    return process(process).path("web").asText();
+  }
+
   public long pid(String process) {
     return process(process).path("pid").asLong();
   }
