@@ -22,7 +22,8 @@ export interface Listener {
   attached(attached: Attached): void;
   /** Takes output, and calls `shown` once it has been dealt with. */
   output(data: Uint8Array, shown: () => void): void;
-  notice(text: string): void;
+  /** Takes news, which is `passing` if it leaves the console working as before. */
+  notice(text: string, passing?: boolean): void;
 }
 
 const NORMAL_CLOSURE = 1000;
@@ -30,6 +31,7 @@ const UPGRADE_REQUIRED = 426;
 const FIRST_RETRY_MS = 250;
 const LONGEST_RETRY_MS = 5000;
 const INPUT_FRAME_BYTES = 64 << 10;
+const LASTING_NOTICES = ["stopped", "paused", "deleted"];
 
 /** A browser reads all that arrives. So past this much, the page leaves until it has caught up. */
 const MOST_UNSHOWN_BYTES = 8 << 20;
@@ -63,7 +65,11 @@ export class Connection {
       typeof data === "string" ? this.onControl(JSON.parse(data)) : this.onOutput(new Uint8Array(data));
     this.socket.onclose = async ({ code }) => {
       const over = opened ? code === NORMAL_CLOSURE || this.deleted : await this.isRefused();
-      over ? this.listener.state("closed") : this.retry();
+      if (over) {
+        this.listener.state("closed");
+      } else {
+        this.retry();
+      }
     };
   }
 
@@ -104,7 +110,7 @@ export class Connection {
         break;
       case "notice":
         this.deleted = message.kind === "deleted";
-        this.listener.notice(message.message);
+        this.listener.notice(message.message, !LASTING_NOTICES.includes(message.kind));
         break;
       case "error":
         this.listener.notice(message.message);

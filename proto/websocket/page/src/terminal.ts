@@ -4,6 +4,8 @@ import { FitAddon } from "./addon-fit.mjs";
 import { Connection } from "./connection.js";
 import { Terminal } from "./xterm.mjs";
 
+const PASSING_NOTICE_MS = 8000;
+
 function element(id: string): HTMLElement {
   return document.getElementById(id)!;
 }
@@ -22,8 +24,13 @@ const terminal = new Terminal({
   theme: { background: colour("--screen"), foreground: colour("--text"), cursor: colour("--waiting") },
 });
 
-function showNotice(text: string): void {
+let noticeTimer: number | undefined;
+function showNotice(text: string, passing = false): void {
   element("notice").textContent = element("notice").title = text;
+  clearTimeout(noticeTimer);
+  if (passing) {
+    noticeTimer = setTimeout(() => showNotice(""), PASSING_NOTICE_MS);
+  }
 }
 
 const connection = new Connection(new URL(`console${location.search}`, location.href), {

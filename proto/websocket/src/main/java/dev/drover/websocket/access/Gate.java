@@ -74,7 +74,8 @@ public final class Gate {
   private void requireAnonymous(String host) {
     if (!anonymous) {
       throw new DroverException(
-          INVALID_CREDENTIAL, "a console needs a token; get one with 'drover vm console VM --web'");
+          INVALID_CREDENTIAL,
+          "a console needs a token; use a link from 'drover vm console VM --web' or serve-pty");
     }
     if (!LOOPBACK_HOST.matcher(host).matches()) {
       throw new DroverException(
