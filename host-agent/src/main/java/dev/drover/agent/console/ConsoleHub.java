@@ -12,6 +12,7 @@ import dev.drover.v1.ErrorReason;
 import dev.drover.v1.WindowSize;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.HashSet;
 import java.util.Optional;
 import java.util.Set;
@@ -34,6 +35,9 @@ import org.jspecify.annotations.Nullable;
  */
 public final class ConsoleHub {
   private static final long LOG_BYTES = 16 << 20;
+
+  private static final Duration GATHERING_TIME_PER_VIEWER = Duration.ofNanos(500_000);
+  private static final int MAX_GATHERING_VIEWERS = 100;
 
   private final ConsoleDevice device;
   private final boolean resizable;
@@ -210,6 +214,14 @@ public final class ConsoleHub {
     }
     applySize();
     return resizable;
+  }
+
+  /**
+   * Returns how long a viewer that has caught up with a flood lets output gather. A message costs
+   * far more than a byte, so this keeps their rate over all viewers bounded.
+   */
+  synchronized Duration gatheringTime() {
+    return GATHERING_TIME_PER_VIEWER.multipliedBy(Math.min(viewers.size(), MAX_GATHERING_VIEWERS));
   }
 
   boolean write(ByteString bytes, BooleanSupplier abandoned) throws InterruptedException {

@@ -11,6 +11,7 @@ import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ConsoleOutput;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.WindowSize;
+import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.Deque;
 import java.util.stream.IntStream;
@@ -22,6 +23,9 @@ public final class Viewer implements AutoCloseable {
   private static final int MAX_WAITING_NOTICES = 32;
   private static final int MAX_INPUT_BYTES = 1 << 20;
   private static final int MAX_DIMENSION = 0xffff;
+
+  /** More than an echo or a prompt, so a sign that the guest is printing in bulk. */
+  private static final int BULK_BYTES = 256;
 
   private record PlacedNotice(long offset, ConsoleNotice notice) {}
 
@@ -37,6 +41,8 @@ public final class Viewer implements AutoCloseable {
   private long offset;
   private long endOffset = Long.MAX_VALUE;
   private boolean toldOfNoResize;
+
+  private Duration rest = Duration.ZERO;
 
   private volatile boolean closed;
 
@@ -60,7 +66,11 @@ public final class Viewer implements AutoCloseable {
 
   /** Waits for the next output, gap or notice. Returns null when nothing more will come. */
   public @Nullable AttachResponse next() throws InterruptedException {
+    if (!rest.isZero()) {
+      Thread.sleep(rest);
+    }
     synchronized (hub) {
+      rest = Duration.ZERO;
       while (!closed) {
         PlacedNotice placed = notices.peek();
         if (placed != null && placed.offset() <= offset) {
@@ -166,6 +176,9 @@ public final class Viewer implements AutoCloseable {
       output = output.toBuilder().setData(staleQueries.defuse(output.getData())).build();
     }
     offset += output.getData().size();
+    if (offset == ring.end() && output.getData().size() >= BULK_BYTES) {
+      rest = hub.gatheringTime();
+    }
     return AttachResponse.newBuilder().setOutput(output).build();
   }
 }

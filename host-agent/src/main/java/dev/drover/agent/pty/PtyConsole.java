@@ -1,6 +1,6 @@
 package dev.drover.agent.pty;
 
-import com.google.protobuf.ByteString;
+import dev.drover.agent.console.AttachCall;
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.console.Viewer;
 import dev.drover.transport.errors.DroverException;
@@ -23,9 +23,6 @@ final class PtyConsole implements AutoCloseable {
   private static final Logger log = LoggerFactory.getLogger(PtyConsole.class);
   private static final int HISTORY_BYTES = 1 << 20;
 
-  /** Ctrl-C, Enter, Ctrl-D. */
-  private static final ByteString SESSION_RESET = ByteString.copyFromUtf8("\003\r\004");
-
   private final Pty pty;
   private final ConsoleHub hub;
   private final Thread recorder;
@@ -42,18 +39,8 @@ final class PtyConsole implements AutoCloseable {
 
   /** Serves {@code Attach}. */
   void serve(ServerStream<AttachRequest, AttachResponse> stream) throws InterruptedException {
-    try (Viewer viewer = hub.attach(stream.expect("`open`").getOpen())) {
-      stream.whenEnded(viewer::close);
-      var attached =
-          viewer.attached().setVmId(ConsoleServer.TERMINAL_ID).setVmName(pty.path().toString());
-      stream.send(AttachResponse.newBuilder().setAttached(attached).build());
-      Thread.startVirtualThread(() -> forwardInput(stream, viewer));
-      for (AttachResponse next = viewer.next(); next != null; next = viewer.next()) {
-        stream.send(next);
-        if (next.getNotice().getKind() == ConsoleNotice.Kind.DELETED) {
-          throw gone();
-        }
-      }
+    if (AttachCall.begin(stream).serve(hub, ConsoleServer.TERMINAL_ID, pty.path().toString())) {
+      throw gone();
     }
   }
 
@@ -79,21 +66,6 @@ final class PtyConsole implements AutoCloseable {
   private DroverException gone() {
     return new DroverException(
         ErrorReason.WRONG_STATE, pty.path() + " has gone away: its other end was closed");
-  }
-
-  private static void forwardInput(ServerStream<AttachRequest, ?> stream, Viewer viewer) {
-    try {
-      for (AttachRequest request = stream.receive(); request != null; request = stream.receive()) {
-        if (request.hasResize()) {
-          viewer.resize(request.getResize());
-        } else {
-          var _ = viewer.write(request.hasResetSession() ? SESSION_RESET : request.getInput());
-        }
-      }
-      viewer.finish();
-    } catch (InterruptedException | RuntimeException e) {
-      stream.fail(DroverException.from(e));
-    }
   }
 
   private static void copy(Viewer viewer, OutputStream record) {
