@@ -30,8 +30,11 @@ download_cloud_hypervisor() {
 
 require_vmm() {
   if has_hardware_kvm; then
-    if command -v cloud-hypervisor >/dev/null || [[ -x $cloud_hypervisor ]] ||
-      download_cloud_hypervisor; then
+    local found
+    found=$(PATH=$PATH:$data_home/bin command -v cloud-hypervisor) || true
+    if [[ -z $found ]]; then
+      download_cloud_hypervisor && return
+    elif [[ $("$found" --version) =~ v([0-9]+) ]] && ((BASH_REMATCH[1] >= 53)); then
       return
     fi
   fi

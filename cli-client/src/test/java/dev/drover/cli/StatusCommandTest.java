@@ -66,6 +66,19 @@ class StatusCommandTest {
   }
 
   @Test
+  void aWatchGoesOnWithTheReferencesThatAreGood() {
+    watches.sendThenEnd(
+        List.of(
+            event(1, EXISTING, vm("a", STOPPED)), synced(1), event(2, DELETED, vm("a", STOPPED))));
+
+    Result result = shell.run("vm status a nope --event");
+
+    assertThat(result.out()).containsSubsequence("STOPPED", "DELETED");
+    assertThat(result.err()).contains("nope");
+    assertThat(result.status()).isEqualTo(1);
+  }
+
+  @Test
   void everyReferenceIsTriedAndOneGivesAnObject() {
     Result result = shell.run("vm status a nope b");
 

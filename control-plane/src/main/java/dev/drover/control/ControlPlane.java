@@ -98,7 +98,7 @@ final class ControlPlane implements AutoCloseable {
     var images = new Images(store, agents, links, collector);
     var locator = new BlobLocator(store, agents);
 
-    var enrollment = new Enrollment(store, hosts, authority, settings.advertise());
+    var enrollment = new Enrollment(store, hosts, links, authority, settings.advertise());
     var liveness =
         new Liveness(store, hosts, links, agents, timeScale.apply(settings.unreachableAfter()));
     Consumer<String> onConnected =

@@ -73,13 +73,14 @@ final class ConsoleTest {
   }
 
   @Test
-  void theNewHostGetsTheSizeThenTheReturnedInputThenTheRest() {
+  void theNewHostGetsWhatCameTooLateForTheOldOneAndThenTheRest() {
     var viewer = attach("web");
-    viewer.send(AttachRequest.newBuilder().setResize(SIZE).build());
+    viewer.send(AttachRequest.newBuilder().setResize(SIZE.toBuilder().setCols(1)).build());
     type("early ", viewer);
     readUntil("early ", viewer);
     one.checkpoints.hold("input");
     type("late ", viewer);
+    viewer.send(AttachRequest.newBuilder().setResize(SIZE).build());
     eventually(() -> assertThat(one.checkpoints.reached()).filteredOn("input"::equals).hasSize(3));
 
     cluster.succeeded(cluster.migrate("web", "two"));

@@ -43,7 +43,7 @@ final class FakeAgent {
   final List<Assignment> assignments = new CopyOnWriteArrayList<>();
 
   private final TestCluster cluster;
-  private final FakeMigrations migrations;
+  final FakeMigrations migrations;
   private Server server;
   private volatile ClientStream<SyncResponse, SyncRequest> sync;
   private Workers workers = new Workers();

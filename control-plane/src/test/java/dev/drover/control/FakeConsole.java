@@ -48,8 +48,11 @@ final class FakeConsole extends ConsoleServiceGrpc.ConsoleServiceImplBase {
           "output", () -> print(guest, stay, (int) open.getFromOffset(), stream, toldOfMove));
       for (AttachRequest message = stream.receive(); message != null; message = stream.receive()) {
         agent.checkpoints.pass("input");
-        if (message.hasResize()) {
+        if (message.hasResize() && guest.type(stay, ByteString.EMPTY)) {
           stay.sizes.add(message.getResize());
+        } else if (message.hasResize()) {
+          toldOfMove.await();
+          stream.send(AttachResponse.newBuilder().setReturnedResize(message.getResize()).build());
         } else if (!guest.type(stay, message.getInput())) {
           toldOfMove.await();
           stream.send(AttachResponse.newBuilder().setReturnedInput(message.getInput()).build());

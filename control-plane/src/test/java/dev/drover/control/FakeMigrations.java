@@ -33,7 +33,7 @@ final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase
   private final FakeAgent agent;
   private final Guests guests;
   private final Map<MigrationKey, MigrationOutcome> outcomes = new ConcurrentHashMap<>();
-  private final Map<MigrationKey, Assignment> expected = new ConcurrentHashMap<>();
+  final Map<MigrationKey, Assignment> expected = new ConcurrentHashMap<>();
 
   FakeMigrations(FakeAgent agent, Guests guests) {
     this.agent = agent;

@@ -13,6 +13,7 @@ import static dev.drover.v1.ErrorReason.NAME_TAKEN;
 import static dev.drover.v1.ErrorReason.NOT_PERMITTED;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatCode;
 import static org.assertj.core.api.Assertions.entry;
 
 import dev.drover.agent.v1.ClusterServiceGrpc;
@@ -27,6 +28,7 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.JoinInvitation;
 import dev.drover.transport.tls.Keys;
 import dev.drover.v1.CreateJoinTokenRequest;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.Host;
 import dev.drover.v1.Operation;
@@ -85,9 +87,14 @@ final class HostTest {
   }
 
   @Test
-  void aHostThatJoinsAgainKeepsItsIdAndItsVms() {
-    assertThat(idIn(cluster.invited().join(joining("uno").setPreviousId(one.id).build())))
-        .isEqualTo(one.id);
+  void aHostThatJoinsAgainKeepsItsIdAndItsVmsButACopyOfALiveOneIsRefused() {
+    var again = joining("uno").setPreviousId(one.id).build();
+    assertFails(() -> cluster.invited().join(again), ErrorReason.RESOURCE_IN_USE, "is connected");
+
+    one.kill();
+    eventually(
+        () -> assertThatCode(() -> cluster.invited().join(again)).doesNotThrowAnyException());
+    assertThat(cluster.host("uno").getId()).isEqualTo(one.id);
     assertThat(cluster.vm("web").getHost()).isEqualTo("uno");
   }
 

@@ -56,6 +56,17 @@ final class MigrationTest {
   }
 
   @Test
+  void theSourceKeepsItsDisksIfTheDestinationHasLostItsCopy() {
+    Operation migration = migrateUpTo(source, "outcome");
+    destination.migrations.expected.clear();
+    source.checkpoints.release("outcome");
+
+    eventually(() -> assertThat(cluster.now(migration).getMessage()).contains("lost its copy"));
+    assertThat(source.checkpoints.reached()).doesNotContain("conclude");
+    assertThat(cluster.vm("web").getHost()).isEqualTo("one");
+  }
+
+  @Test
   void byteCountsAreStreamedAndNotStored() {
     Operation migration = migrateUpTo(source, "copy");
     eventually(

@@ -48,6 +48,8 @@ class MigrationIT {
       "count() { i=0; until [ -e /tmp/stop ]; do i=$((i + 1));"
           + " echo $i | dd of=blocks bs=4096 seek=$i conv=sync,notrunc,fsync status=none; echo \"<$i>\"; done; echo \"[$i]\"; }";
 
+  private static final int ROUND_TRIPS = Boolean.getBoolean("drover.full") ? 10 : 1;
+
   private final Cluster cluster;
   private final Vms vms;
 
@@ -77,10 +79,10 @@ class MigrationIT {
                 0,
                 Patience.SCALE.apply(Duration.ofMillis(10)).toNanos(),
                 TimeUnit.NANOSECONDS);
-        for (String host : List.of("host-2", "host-1")) {
+        for (int move = 1; move <= 2 * ROUND_TRIPS; move++) {
           List<Operation> progress = new ArrayList<>();
           vms.startMigration("busy").forEachRemaining(progress::add);
-          assertMoved(progress, host);
+          assertMoved(progress, Cluster.HOSTS.get(move % 2));
           console.await(console.output().length(), "<\\d+>");
         }
         assertThat(typing).isNotDone();
@@ -105,7 +107,8 @@ class MigrationIT {
           .as("the blocks on the disk")
           .startsWith(md5OfNumbersTo(counted));
       assertThat(console.notices())
-          .containsExactly(ConsoleNotice.Kind.MIGRATED, ConsoleNotice.Kind.MIGRATED);
+          .hasSize(2 * ROUND_TRIPS)
+          .containsOnly(ConsoleNotice.Kind.MIGRATED);
     }
     assertThat(vms.get("busy").getEpoch()).isGreaterThan(created.getEpoch());
     assertThat(vms.get("busy").getRuntime().getBootCount()).isEqualTo(1);

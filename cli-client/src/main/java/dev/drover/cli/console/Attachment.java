@@ -91,7 +91,10 @@ final class Attachment {
         open.setFromOffset(response.getGap().getToOffset());
       }
       case NOTICE -> show(response.getNotice());
-      case ATTACHED, RETURNED_INPUT, KIND_NOT_SET -> {} // For relays, or from a later release.
+      case ATTACHED,
+          RETURNED_INPUT,
+          RETURNED_RESIZE,
+          KIND_NOT_SET -> {} // For relays, or from a later release.
     }
   }
 

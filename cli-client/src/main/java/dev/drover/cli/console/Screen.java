@@ -9,7 +9,7 @@ import java.time.Duration;
 
 /**
  * Shows the guest's bytes on standard output, and Drover's words on standard error. A pipe or a
- * file always gets the exact bytes. One thread at a time may write.
+ * file gets the bytes as the server sent them. One thread at a time may write.
  */
 final class Screen {
   private final Stdio stdio;

@@ -54,6 +54,11 @@ final class NewImage {
       description = "The guest serves a console on hvc0 as well as on the serial port.")
   boolean virtioConsole;
 
+  @Option(
+      names = "--verbatim-ctrl-o",
+      description = "Do not double Ctrl+O on hvc0, where Linux takes a single one for SysRq.")
+  boolean verbatimCtrlO;
+
   @Option(names = "--label", paramLabel = "KEY=VALUE", description = "A label; repeatable.")
   Map<String, String> labels = new LinkedHashMap<>();
 
@@ -66,7 +71,8 @@ final class NewImage {
         GuestTraits.newBuilder()
             .setCmdline(cmdline)
             .setIgnoresPowerButton(ignoresPowerButton)
-            .setVirtioConsole(virtioConsole);
+            .setVirtioConsole(virtioConsole)
+            .setVerbatimCtrlO(verbatimCtrlO);
     return ImportImageHeader.newBuilder()
         .setName(name)
         .setGuest(guest)

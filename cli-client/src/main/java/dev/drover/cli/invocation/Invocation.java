@@ -120,6 +120,11 @@ public final class Invocation {
         results -> printer().table(results, columns));
   }
 
+  /** Like {@link #forEach}, but the results are added to {@code results}, and not printed. */
+  public <T> int collect(List<String> references, Function<String, T> action, List<T> results) {
+    return tryEach(references, action, results::add, results::addAll);
+  }
+
   private <T> int tryEach(
       List<String> references,
       Function<String, T> action,

@@ -8,6 +8,7 @@ import dev.drover.cli.output.Text;
 import dev.drover.v1.Event;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmRuntime;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.function.Consumer;
@@ -80,28 +81,34 @@ public final class StatusCommand implements Callable<Integer> {
     Printer printer = invocation.printer();
     if (eachEvent) {
       Consumer<List<Event>> feed = printer.feed(EVENT_COLUMNS);
-      follow(vms -> feed.accept(vms.awaitChanges()));
-    } else if (watch) {
+      return follow(vms -> feed.accept(vms.awaitChanges()));
+    }
+    if (watch) {
       Consumer<List<Vm>> table = printer.live(COLUMNS);
-      follow(vms -> table.accept(awaitNext(vms)));
-    } else if (references.isEmpty()) {
-      try (var vms = new VmWatch(invocation, List.of())) {
-        printer.table(awaitNext(vms), COLUMNS);
-      }
-    } else {
+      return follow(vms -> table.accept(awaitNext(vms)));
+    }
+    if (!references.isEmpty()) {
       return invocation.tabulate(references, invocation.cluster()::vm, COLUMNS);
+    }
+    try (var vms = new VmWatch(invocation, List.of())) {
+      printer.table(awaitNext(vms), COLUMNS);
     }
     return ExitCode.OK;
   }
 
   /** Repeats {@code showNext} for as long as there can be more to show. */
-  private void follow(Consumer<VmWatch> showNext) {
-    List<String> ids = references.stream().map(invocation.cluster()::vm).map(Vm::getId).toList();
+  private int follow(Consumer<VmWatch> showNext) {
+    List<String> ids = new ArrayList<>();
+    int status = invocation.collect(references, vm -> invocation.cluster().vm(vm).getId(), ids);
+    if (ids.isEmpty() && !references.isEmpty()) {
+      return status;
+    }
     try (var vms = new VmWatch(invocation, ids)) {
       do {
         showNext.accept(vms);
       } while (ids.isEmpty() || !vms.vms().isEmpty());
     }
+    return status;
   }
 
   private static List<Vm> awaitNext(VmWatch vms) {

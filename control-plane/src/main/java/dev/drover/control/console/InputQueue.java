@@ -1,7 +1,6 @@
 package dev.drover.control.console;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
-import com.google.protobuf.ByteString;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.streams.MessageStream;
@@ -17,9 +16,6 @@ final class InputQueue {
 
   @GuardedBy("this")
   private final Deque<AttachRequest> messages = new ArrayDeque<>();
-
-  @GuardedBy("this")
-  private @Nullable AttachRequest lastResize;
 
   @GuardedBy("this")
   private boolean viewerFinished;
@@ -49,14 +45,9 @@ final class InputQueue {
     }
   }
 
-  /** Makes ready for another host, which needs the window's size and the returned input first. */
-  synchronized void startOver(List<ByteString> returned) {
-    for (ByteString bytes : returned.reversed()) {
-      messages.addFirst(AttachRequest.newBuilder().setInput(bytes).build());
-    }
-    if (lastResize != null) {
-      messages.addFirst(lastResize);
-    }
+  /** Makes ready for another host, which needs what the last one returned first. */
+  synchronized void startOver(List<AttachRequest> returned) {
+    returned.reversed().forEach(messages::addFirst);
   }
 
   private synchronized void add(AttachRequest message) throws InterruptedException {
@@ -80,10 +71,7 @@ final class InputQueue {
   }
 
   private synchronized void removeFirst() {
-    AttachRequest sent = messages.removeFirst();
-    if (sent.hasResize()) {
-      lastResize = sent;
-    }
+    messages.removeFirst();
     notifyAll();
   }
 }

@@ -2,7 +2,6 @@ package dev.drover.control.console;
 
 import static dev.drover.v1.ErrorReason.LIMIT_EXCEEDED;
 
-import com.google.protobuf.ByteString;
 import dev.drover.control.tasks.Workers;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
@@ -63,14 +62,14 @@ final class Leg implements AutoCloseable {
    */
   Optional<String> relay(InputQueue input, Output output) {
     Optional<String> newHostId = Optional.empty();
-    List<ByteString> returned = new ArrayList<>();
+    List<AttachRequest> returned = new ArrayList<>();
     long returnedBytes = 0;
     try (var sender = new Workers()) {
       sender.start("console input to " + hostId, () -> input.drainTo(agent));
       for (AttachResponse message = agent.receive(); message != null; message = agent.receive()) {
-        if (message.hasReturnedInput()) {
-          returned.add(message.getReturnedInput());
-          returnedBytes += message.getReturnedInput().size();
+        if (message.hasReturnedInput() || message.hasReturnedResize()) {
+          returned.add(requestIn(message));
+          returnedBytes += message.getSerializedSize();
           if (returnedBytes > MOST_RETURNED_BYTES) {
             throw new DroverException(LIMIT_EXCEEDED, "the VM's old host returned too much input");
           }
@@ -90,5 +89,11 @@ final class Leg implements AutoCloseable {
   @Override
   public void close() {
     agent.close();
+  }
+
+  private static AttachRequest requestIn(AttachResponse returned) {
+    return returned.hasReturnedInput()
+        ? AttachRequest.newBuilder().setInput(returned.getReturnedInput()).build()
+        : AttachRequest.newBuilder().setResize(returned.getReturnedResize()).build();
   }
 }

@@ -9,6 +9,7 @@ import dev.drover.control.store.Transaction;
 import dev.drover.control.tasks.Wakeup;
 import dev.drover.control.tasks.Workers;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.Host;
 import java.time.Duration;
 import java.util.List;
 import java.util.Set;
@@ -53,8 +54,9 @@ public final class BlobCollector {
 
   /** Has every host remove these blobs, but for those that an image needs by then. */
   void discard(Transaction tx, Set<String> digests) {
-    for (String digest : digests) {
-      tx.blobs().holders(digest).forEach(hostId -> tx.blobs().markDiscarded(hostId, digest));
+    // Any host may have the remains of a broken transfer.
+    for (Host host : tx.hosts().all()) {
+      digests.forEach(digest -> tx.blobs().markDiscarded(host.getId(), digest));
     }
     tx.afterCommit(wakeup::signal);
   }

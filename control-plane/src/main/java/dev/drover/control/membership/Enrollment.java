@@ -9,6 +9,7 @@ import com.google.protobuf.util.Timestamps;
 import dev.drover.agent.v1.HostCertificate;
 import dev.drover.agent.v1.JoinRequest;
 import dev.drover.control.authority.CertificateAuthority;
+import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.images.Inventory;
 import dev.drover.control.records.VmRecord;
@@ -22,6 +23,7 @@ import dev.drover.transport.tls.Credentials;
 import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.JoinInvitation;
 import dev.drover.transport.tls.Keys;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Host;
 import dev.drover.v1.JoinToken;
 import java.security.PublicKey;
@@ -39,12 +41,18 @@ public final class Enrollment {
 
   private final Store store;
   private final Hosts hosts;
+  private final HostLinks links;
   private final CertificateAuthority authority;
   private final List<String> addresses;
 
   /** Makes tokens that send a host to {@code addresses}. */
   public Enrollment(
-      Store store, Hosts hosts, CertificateAuthority authority, List<Address> addresses) {
+      Store store,
+      Hosts hosts,
+      HostLinks links,
+      CertificateAuthority authority,
+      List<Address> addresses) {
+    this.links = links;
     this.store = store;
     this.hosts = hosts;
     this.authority = authority;
@@ -111,6 +119,12 @@ public final class Enrollment {
 
   private Host admit(Transaction tx, JoinRequest request) {
     Optional<Host> known = tx.hosts().find(request.getPreviousId());
+    if (known.isPresent() && links.isConnected(known.get().getId())) {
+      throw new DroverException(
+          ErrorReason.RESOURCE_IN_USE,
+          "this is the identity of %s, which is connected; if this machine is a copy of it, empty its data_dir"
+              .formatted(known.get().getName()));
+    }
     if (known.isPresent() && known.get().getName().equals(request.getName())) {
       return known.get();
     }

@@ -9,7 +9,6 @@ import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.MigrationServiceGrpc.MigrationServiceBlockingStub;
 import dev.drover.agent.v1.SendRequest;
 import dev.drover.agent.v1.SendResponse;
-import dev.drover.agent.v1.VmReport;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.operations.OperationFeed;
@@ -18,6 +17,7 @@ import dev.drover.control.store.Store;
 import dev.drover.control.tasks.Wakeup;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Host;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.MigrationProgress.Phase;
@@ -175,8 +175,13 @@ final class Coordinator {
   }
 
   private void takeOver(MigrationRecord migration) {
-    VmReport report = conclude(migration, migration.getDestinationHostId()).getReport();
-    store.update(tx -> ledger.recordTakeOver(tx, id, report));
+    ConcludeResponse answer = conclude(migration, migration.getDestinationHostId());
+    if (!answer.hasReport()) {
+      throw new DroverException(
+          ErrorReason.DATA_CORRUPT,
+          "the destination has lost its copy of the VM, so the source keeps the disks; restore the destination's data_dir");
+    }
+    store.update(tx -> ledger.recordTakeOver(tx, id, answer.getReport()));
   }
 
   /** Tries each host once, and ends the operation even if one is away: the VM does not need it. */

@@ -45,6 +45,7 @@ public record Demand(
         hostId,
         avoidedHostIds,
         vm.getDriver(),
-        source.getVmmVersion());
+        // A host that has changed its driver no longer tells the version of the VM's.
+        source.getDriver() == vm.getDriver() ? source.getVmmVersion() : "");
   }
 }

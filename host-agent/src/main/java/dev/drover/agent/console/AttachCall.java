@@ -68,17 +68,21 @@ public final class AttachCall {
   private void forwardInput(Viewer viewer) {
     try {
       for (AttachRequest request = stream.receive(); request != null; request = stream.receive()) {
-        if (request.hasResize()) {
-          viewer.resize(request.getResize());
-        } else if (!viewer.write(inputOf(request))) {
-          outputEnded.await();
-          stream.send(AttachResponse.newBuilder().setReturnedInput(inputOf(request)).build());
+        if (request.hasResize() && !viewer.resize(request.getResize())) {
+          giveBack(AttachResponse.newBuilder().setReturnedResize(request.getResize()));
+        } else if (!request.hasResize() && !viewer.write(inputOf(request))) {
+          giveBack(AttachResponse.newBuilder().setReturnedInput(inputOf(request)));
         }
       }
       viewer.finish();
     } catch (InterruptedException | RuntimeException e) {
       stream.fail(DroverException.from(e));
     }
+  }
+
+  private void giveBack(AttachResponse.Builder late) throws InterruptedException {
+    outputEnded.await();
+    stream.send(late.build());
   }
 
   private static ByteString inputOf(AttachRequest request) {

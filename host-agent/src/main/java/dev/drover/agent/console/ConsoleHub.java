@@ -1,6 +1,7 @@
 package dev.drover.agent.console;
 
-import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.ConsoleCarryOver;
 import dev.drover.transport.errors.DroverException;
@@ -30,8 +31,8 @@ import org.jspecify.annotations.Nullable;
  * </pre>
  *
  * <p>Ports come and go with the VMM; offsets and viewers carry on. Output is logged before any
- * viewer sees it, so no offset is given out twice, even after a crash. Nothing waits for a viewer:
- * one that falls a whole ring behind is told what it missed.
+ * viewer sees it, so no offset is given out twice, even if the agent is killed. Nothing waits for a
+ * viewer: one that falls a whole ring behind is told what it missed.
  */
 public final class ConsoleHub {
   private static final long LOG_BYTES = 16 << 20;
@@ -51,6 +52,7 @@ public final class ConsoleHub {
   private @Nullable WindowSize size;
 
   private volatile @Nullable ConsolePump pump;
+  private volatile boolean doublesCtrlO;
 
   /** Opens a hub on its log directory, and goes on from the output that is logged there. */
   public ConsoleHub(ConsoleDevice device, boolean resizable, Path directory, int historyBytes)
@@ -72,6 +74,11 @@ public final class ConsoleHub {
   /** Returns the offset that the next byte of output gets. */
   public synchronized long end() {
     return ring.end();
+  }
+
+  /** Keeps Ctrl-O from being the SysRq key of a Linux whose own console this is. */
+  public void doubleCtrlO() {
+    doublesCtrlO = true;
   }
 
   /** Adds a viewer, which must be closed. */
@@ -116,7 +123,8 @@ public final class ConsoleHub {
     boolean running =
         kind == ConsoleNotice.Kind.STARTED
             || kind == ConsoleNotice.Kind.REBOOTED
-            || kind == ConsoleNotice.Kind.RESUMED;
+            || kind == ConsoleNotice.Kind.RESUMED
+            || kind == ConsoleNotice.Kind.RESTORED;
     synchronized (this) {
       // A move is final: what then becomes of the VMM here is not the guest's fate.
       if (standingNotice != null && standingNotice.getKind() == ConsoleNotice.Kind.MIGRATED) {
@@ -206,14 +214,15 @@ public final class ConsoleHub {
     log.close();
   }
 
-  /** Returns whether the guest can be told. */
-  @CanIgnoreReturnValue
-  boolean resize(WindowSize wanted) {
+  boolean isResizable() {
+    return resizable;
+  }
+
+  void resize(WindowSize wanted) {
     synchronized (this) {
       size = wanted;
     }
     applySize();
-    return resizable;
   }
 
   /**
@@ -225,7 +234,7 @@ public final class ConsoleHub {
   }
 
   boolean write(ByteString bytes, BooleanSupplier abandoned) throws InterruptedException {
-    boolean taken = input.offer(bytes, abandoned);
+    boolean taken = input.offer(doublesCtrlO ? withCtrlODoubled(bytes) : bytes, abandoned);
     withPump(ConsolePump::wake);
     return taken;
   }
@@ -236,6 +245,10 @@ public final class ConsoleHub {
       notifyAll();
     }
     input.wake();
+  }
+
+  private static ByteString withCtrlODoubled(ByteString bytes) {
+    return ByteString.copyFrom(bytes.toString(ISO_8859_1).replace("\017", "\017\017"), ISO_8859_1);
   }
 
   private void applySize() {

@@ -27,6 +27,7 @@ import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -35,6 +36,7 @@ public final class ConsoleSocket implements Closeable {
   private static final Logger log = LoggerFactory.getLogger(ConsoleSocket.class);
   private static final int MAX_CLIENTS = 128;
   private static final int READ_BYTES = 4096;
+  private static final Duration AFTER_FAILED_ACCEPT = Duration.ofSeconds(1);
 
   /** How long clients get to read their last output, once the VM has left this host. */
   private static final Duration LINGER = Duration.ofSeconds(5);
@@ -83,23 +85,27 @@ public final class ConsoleSocket implements Closeable {
   }
 
   private void accept() {
-    try {
-      while (true) {
-        SocketChannel channel = listener.accept();
-        // A client that has closed its side may have gone, which shows only at the next output.
-        if (clients.size() >= MAX_CLIENTS) {
-          clients.stream().filter(client -> client.inputEnded).findFirst().ifPresent(Client::close);
-        }
-        if (clients.size() < MAX_CLIENTS) {
-          new Client(channel).start();
-        } else {
-          refuse(channel);
-        }
+    while (listener.isOpen()) {
+      try {
+        admit(listener.accept());
+      } catch (ClosedChannelException _) {
+        // The VM has gone.
+      } catch (IOException e) {
+        log.warn("{} cannot take a client: {}", path, e.getMessage());
+        LockSupport.parkNanos(AFTER_FAILED_ACCEPT.toNanos());
       }
-    } catch (ClosedChannelException _) {
-      // The VM has gone.
-    } catch (IOException e) {
-      log.error("{} takes no more clients", path, e);
+    }
+  }
+
+  private void admit(SocketChannel channel) {
+    // A client that has closed its side may have gone, which shows only at the next output.
+    if (clients.size() >= MAX_CLIENTS) {
+      clients.stream().filter(client -> client.inputEnded).findFirst().ifPresent(Client::close);
+    }
+    if (clients.size() < MAX_CLIENTS) {
+      new Client(channel).start();
+    } else {
+      refuse(channel);
     }
   }
 

@@ -1,5 +1,6 @@
 package dev.drover.agent.console;
 
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.terminal.TerminalQueries;
@@ -105,7 +106,13 @@ public final class Viewer implements AutoCloseable {
     return hub.write(input, () -> closed);
   }
 
-  public void resize(WindowSize size) {
+  /**
+   * Sets the console's size.
+   *
+   * @return false if the VM has left this host, perhaps without the size
+   */
+  @CanIgnoreReturnValue
+  public boolean resize(WindowSize size) throws InterruptedException {
     boolean tooLarge =
         IntStream.of(size.getCols(), size.getRows(), size.getXPixels(), size.getYPixels())
             .anyMatch(value -> Integer.compareUnsigned(value, MAX_DIMENSION) > 0);
@@ -114,20 +121,15 @@ public final class Viewer implements AutoCloseable {
           ErrorReason.INVALID_REQUEST,
           "a window has 1 to 65535 columns and rows, and at most 65535 pixels each way");
     }
-    if (readOnly || hub.resize(size)) {
-      return;
+    if (readOnly) {
+      return true;
     }
-    synchronized (hub) {
-      if (!toldOfNoResize) {
-        toldOfNoResize = true;
-        tell(
-            ConsoleNotice.newBuilder()
-                .setKind(ConsoleNotice.Kind.RESIZE_UNSUPPORTED)
-                .setMessage("this console cannot tell the guest its size; use stty there")
-                .build());
-        hub.notifyAll();
-      }
+    hub.resize(size);
+    if (!hub.isResizable()) {
+      tellOfNoResize();
     }
+    // Writing nothing waits for the outcome of a migration that has already copied the size.
+    return write(ByteString.EMPTY);
   }
 
   /** Makes {@link #next} end after the output and notices so far. */
@@ -161,6 +163,20 @@ public final class Viewer implements AutoCloseable {
         .setOffset(from)
         .setData(ring.read(from, Math.min(limit, from + MAX_OUTPUT_BYTES)))
         .build();
+  }
+
+  private void tellOfNoResize() {
+    synchronized (hub) {
+      if (!toldOfNoResize) {
+        toldOfNoResize = true;
+        tell(
+            ConsoleNotice.newBuilder()
+                .setKind(ConsoleNotice.Kind.RESIZE_UNSUPPORTED)
+                .setMessage("this console cannot tell the guest its size; use stty there")
+                .build());
+        hub.notifyAll();
+      }
+    }
   }
 
   private AttachResponse skipTo(long next) {

@@ -70,7 +70,8 @@ public final class DetachedProcess {
 
   /**
    * Starts a command, but only after {@code recorder} has stored its identity: no crash leaves a
-   * process that nobody knows of.
+   * process that nobody knows of. It appends to {@code output}, which can so be emptied at any
+   * time.
    */
   public static DetachedProcess start(
       List<String> command, Path directory, Path output, Recorder recorder) throws IOException {
@@ -80,7 +81,7 @@ public final class DetachedProcess {
         new ProcessBuilder(gated)
             .directory(directory.toFile())
             .redirectErrorStream(true)
-            .redirectOutput(output.toFile())
+            .redirectOutput(ProcessBuilder.Redirect.appendTo(output.toFile()))
             .start();
     try (OutputStream gate = process.getOutputStream()) {
       ProcessIdentity identity = identify(Math.toIntExact(process.pid()));

@@ -39,6 +39,10 @@ public final class Consoles {
               directory.consoleLog(device),
               environment.consoleHistoryBytes()));
     }
+    if (!assignment.getGuest().getVerbatimCtrlO()
+        && directory.machine(assignment, primary).cmdline().contains("console=hvc0")) {
+      requireNonNull(hubs.get(ConsoleDevice.VIRTIO)).doubleCtrlO();
+    }
     socket =
         ConsoleSocket.listen(
             environment.run().consoleSocket(assignment.getVmId()),

@@ -18,6 +18,7 @@ import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
@@ -33,6 +34,8 @@ import org.slf4j.LoggerFactory;
  */
 final class Guest {
   private static final Logger log = LoggerFactory.getLogger(Guest.class);
+
+  private static final Duration BETWEEN_LOG_CHECKS = Duration.ofSeconds(30);
 
   private final Ledger ledger;
   private final WorkQueue queue;
@@ -105,6 +108,7 @@ final class Guest {
   /** Starts a VMM, and connects to it. */
   void launch(boolean receiving) throws IOException, InterruptedException {
     driver.prepareDirectory(machine);
+    Files.deleteIfExists(machine.resolve(Machine.VMM_LOG));
     watch(
         DetachedProcess.start(
             driver.command(machine, receiving),
@@ -287,6 +291,19 @@ final class Guest {
           recordLoss(Exit.VMM_DIED, watched.lastWords());
         };
     process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
+    keepLogBounded(watched);
+  }
+
+  private void keepLogBounded(VmmProcess watched) {
+    var _ =
+        queue.postAfter(
+            BETWEEN_LOG_CHECKS,
+            () -> {
+              if (watched.equals(vmm)) {
+                keepLogBounded(watched);
+                watched.emptyLogIfFull();
+              }
+            });
   }
 
   private void connect() throws IOException, InterruptedException {

@@ -60,7 +60,11 @@ public final class VmRegistry {
     var registry = new VmRegistry(vmsDirectory, tombstonesDirectory, environment);
     for (Path path : DurableFiles.list(vmsDirectory)) {
       if (Files.isDirectory(path)) {
-        registry.load(new VmDirectory(path));
+        try {
+          registry.load(new VmDirectory(path));
+        } catch (DroverException e) {
+          log.error("Leaving a VM alone: {}", e.getMessage());
+        }
       }
     }
     registry.forEachAtOnce(ManagedVm::open);
@@ -93,6 +97,7 @@ public final class VmRegistry {
       } else if (hasLeftSince(assignment)) {
         log.info("Ignoring an assignment of {}, which has moved on", assignment.getName());
       } else if (assignment.getOrder().getVerb() == Order.Verb.DELETE) {
+        requireVacant(directoryOf(assignment));
         environment.reports().accept(deletionOf(assignment));
       } else {
         ManagedVm created = create(newRecord(assignment).build());
@@ -185,20 +190,29 @@ public final class VmRegistry {
   }
 
   private ManagedVm create(VmRecord record) throws IOException {
-    var directory =
-        new VmDirectory(vmsDirectory.resolve(checked(record.getAssignment().getVmId())));
+    VmDirectory directory = directoryOf(record.getAssignment());
+    requireVacant(directory);
     DurableFiles.createDirectories(directory.path());
-    if (!directory.isBlank()) {
-      throw new DroverException(
-          ErrorReason.DATA_CORRUPT,
-          directory.path() + " has files but no record; repair it, or move it away");
-    }
     try {
       directory.record().write(record);
       return register(directory, record);
     } catch (IOException e) {
       directory.delete();
       throw e;
+    }
+  }
+
+  private VmDirectory directoryOf(Assignment assignment) {
+    return new VmDirectory(vmsDirectory.resolve(checked(assignment.getVmId())));
+  }
+
+  /** Files with no readable record may be a VM that is running, so nothing is done to them. */
+  private static void requireVacant(VmDirectory directory) throws IOException {
+    if (Files.exists(directory.path()) && !directory.isBlank()) {
+      throw new DroverException(
+          ErrorReason.DATA_CORRUPT,
+          "%s is missing or damaged; repair it and restart the agent, or move its directory away"
+              .formatted(directory.record().path()));
     }
   }
 

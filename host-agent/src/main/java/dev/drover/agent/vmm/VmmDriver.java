@@ -1,14 +1,12 @@
 package dev.drover.agent.vmm;
 
 import dev.drover.v1.ConsoleDevice;
-import dev.drover.v1.Driver;
 import java.io.IOException;
 import java.util.List;
 import java.util.function.Consumer;
 
 /** One kind of virtual machine monitor. */
 public interface VmmDriver {
-  Driver kind();
 
   /** Returns whether the guest can be told the size of this console. */
   boolean canResize(ConsoleDevice device);

@@ -3,11 +3,14 @@ package dev.drover.agent.vmm;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.linux.DetachedProcess;
+import dev.drover.settings.DataSize;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
 import java.io.EOFException;
 import java.io.IOException;
 import java.io.RandomAccessFile;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.function.Consumer;
@@ -18,6 +21,7 @@ import org.slf4j.LoggerFactory;
 /** A VMM's process, together with the connection to it. */
 public final class VmmProcess {
   private static final Logger log = LoggerFactory.getLogger(VmmProcess.class);
+  private static final long MAX_LOG_BYTES = 16 << 20;
   private static final int LOG_TAIL_BYTES = 1024;
   private static final int LOG_TAIL_LINES = 4;
 
@@ -92,6 +96,15 @@ public final class VmmProcess {
       return words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words;
     } catch (IOException _) {
       return "the VMM exited";
+    }
+  }
+
+  /** A guest can make its VMM complain without end. */
+  public void emptyLogIfFull() throws IOException {
+    Path file = machine.resolve(Machine.VMM_LOG);
+    if (Files.size(file) > MAX_LOG_BYTES) {
+      Files.writeString(
+          file, "drover: this log passed " + new DataSize(MAX_LOG_BYTES) + ", and was emptied\n");
     }
   }
 

@@ -3,7 +3,9 @@ package dev.drover.agent.attach;
 import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.protobuf.ByteString;
 import dev.drover.agent.console.Transcript;
+import dev.drover.agent.console.Viewer;
 import dev.drover.agent.testing.FakeVmm;
 import dev.drover.agent.testing.OneVmFixture;
 import dev.drover.agent.testing.TestHost;
@@ -14,10 +16,13 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.v1.AttachOpen;
 import dev.drover.v1.AttachRequest;
 import dev.drover.v1.AttachResponse;
+import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.ConsoleServiceGrpc;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ResetSession;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class ConsoleEndpointTest extends OneVmFixture {
   @Test
@@ -45,6 +50,23 @@ class ConsoleEndpointTest extends OneVmFixture {
     viewer.finishSending();
     assertThat(viewer.receive()).isNull();
     vmm.console().awaitReceived("ls\003\r\004");
+  }
+
+  @ParameterizedTest
+  @CsvSource({"console=hvc0, false, a__b", "console=hvc0, true, a_b", "console=ttyS0, false, a_b"})
+  void ctrlOIsDoubledOnlyWhereLinuxWouldTakeItForSysRq(
+      String cmdline, boolean verbatim, String received) throws InterruptedException {
+    vm.getGuestBuilder().setCmdline(cmdline).setVerbatimCtrlO(verbatim);
+    FakeVmm vmm = boot();
+    try (Viewer viewer =
+        host.vms()
+            .resolve("web")
+            .consoles()
+            .hub(ConsoleDevice.VIRTIO)
+            .attach(AttachOpen.getDefaultInstance())) {
+      assertThat(viewer.write(ByteString.copyFromUtf8("a\017b"))).isTrue();
+      vmm.console(ConsoleDevice.VIRTIO).awaitReceived(received.replace('_', '\017'));
+    }
   }
 
   @Test

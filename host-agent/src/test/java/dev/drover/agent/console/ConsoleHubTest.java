@@ -209,7 +209,7 @@ class ConsoleHubTest {
   }
 
   @Test
-  void aReadOnlyViewerChangesNothing() {
+  void aReadOnlyViewerChangesNothing() throws Exception {
     Viewer viewer = hub.attach(AttachOpen.newBuilder().setReadOnly(true).build());
     assertFails(() -> viewer.write(bytes("x")), ErrorReason.NOT_PERMITTED);
     viewer.resize(WindowSize.newBuilder().setCols(80).setRows(24).build());
@@ -224,7 +224,7 @@ class ConsoleHubTest {
   }
 
   @Test
-  void aNewTerminalGetsTheLastSize() throws IOException {
+  void aNewTerminalGetsTheLastSize() throws Exception {
     hub.attach(REPLAY)
         .resize(
             WindowSize.newBuilder().setCols(65535).setRows(43).setXPixels(7).setYPixels(9).build());

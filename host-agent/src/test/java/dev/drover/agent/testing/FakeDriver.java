@@ -5,7 +5,6 @@ import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.v1.ConsoleDevice;
-import dev.drover.v1.Driver;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -29,11 +28,6 @@ public final class FakeDriver implements VmmDriver, Closeable {
 
   public int launches() {
     return started.size();
-  }
-
-  @Override
-  public Driver kind() {
-    return Driver.QEMU;
   }
 
   @Override

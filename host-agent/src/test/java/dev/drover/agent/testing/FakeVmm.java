@@ -48,6 +48,10 @@ public final class FakeVmm implements Vmm {
     api.bind(UnixDomainSocketAddress.of(machine.resolve(Machine.API_SOCKET)));
   }
 
+  public GuestPort console(ConsoleDevice device) {
+    return ports.get(device);
+  }
+
   public GuestPort console() {
     return ports.get(ConsoleDevice.SERIAL);
   }

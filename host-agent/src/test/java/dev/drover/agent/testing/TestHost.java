@@ -32,6 +32,7 @@ import dev.drover.v1.AttachOpen;
 import dev.drover.v1.AttachRequest;
 import dev.drover.v1.AttachResponse;
 import dev.drover.v1.ConsoleServiceGrpc;
+import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.ImageFile;
@@ -97,7 +98,7 @@ public final class TestHost implements Closeable {
     var environment =
         new VmEnvironment(
             _ -> driver,
-            driver.kind(),
+            Driver.QEMU,
             new VmmTimeouts(Duration.ofSeconds(30), scale),
             stopGrace,
             4096,

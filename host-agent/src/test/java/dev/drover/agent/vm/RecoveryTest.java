@@ -1,6 +1,5 @@
 package dev.drover.agent.vm;
 
-import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -23,6 +22,7 @@ import java.nio.file.Path;
 import java.nio.file.attribute.FileTime;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -135,10 +135,16 @@ class RecoveryTest extends OneVmFixture {
   }
 
   @Test
-  void aDamagedRecordIsNamed() throws IOException {
+  void aDamagedRecordFailsItsOwnVmAndNothingIsDeleted() throws IOException {
     Files.writeString(
         Files.createDirectories(host.vmDirectory()).resolve("vm.json"), "{\"state\":");
-    assertFails(host::restart, ErrorReason.DATA_CORRUPT, "vm.json is damaged");
+    host.restart();
+    for (Verb verb : List.of(Verb.START, Verb.DELETE)) {
+      VmReport report = host.order(vm, verb);
+      assertThat(report.getState()).isEqualTo(State.FAILED);
+      assertThat(report.getOrderError().getMessage()).contains("vm.json is missing or damaged");
+    }
+    assertThat(host.vmDirectory().resolve("vm.json")).hasContent("{\"state\":");
   }
 
   private VmRecord record() {

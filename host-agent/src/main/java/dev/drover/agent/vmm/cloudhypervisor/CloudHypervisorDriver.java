@@ -7,7 +7,6 @@ import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ConsoleDevice;
-import dev.drover.v1.Driver;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -23,11 +22,6 @@ public final class CloudHypervisorDriver implements VmmDriver {
   public CloudHypervisorDriver(Path program, VmmTimeouts timeouts) {
     this.program = program;
     this.timeouts = timeouts;
-  }
-
-  @Override
-  public Driver kind() {
-    return Driver.CLOUD_HYPERVISOR;
   }
 
   @Override

@@ -6,7 +6,6 @@ import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.v1.ConsoleDevice;
-import dev.drover.v1.Driver;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -30,11 +29,6 @@ public final class QemuDriver implements VmmDriver {
   }
 
   @Override
-  public Driver kind() {
-    return Driver.QEMU;
-  }
-
-  @Override
   public boolean canResize(ConsoleDevice device) {
     return false;
   }
@@ -49,7 +43,8 @@ public final class QemuDriver implements VmmDriver {
     List<String> command =
         new ArrayList<>(List.of(program.toString(), "-S", "-nodefaults", "-no-user-config"));
     BiConsumer<String, String> option = (name, value) -> Collections.addAll(command, name, value);
-    option.accept("-machine", "q35,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
+    // A fixed version, so that every release of QEMU builds the same machine to migrate between.
+    option.accept("-machine", "pc-q35-7.0,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
     option.accept("-cpu", kvm ? "host" : "max");
     option.accept("-smp", Integer.toString(machine.cpus()));
     option.accept("-m", machine.memoryBytes() + "B");
@@ -72,9 +67,10 @@ public final class QemuDriver implements VmmDriver {
     option.accept("-device", "pvpanic-pci");
     for (Machine.Disk disk : machine.disks()) {
       // The agent fills an arriving disk through the same page cache, which need not be dropped.
+      // A full host disk is an error for the guest, as on Cloud Hypervisor, and no silent pause.
       option.accept(
           "-drive",
-          "if=none,id=%s,file=%s,format=raw,discard=unmap,file.drop-cache=off"
+          "if=none,id=%s,file=%s,format=raw,discard=unmap,werror=report,file.drop-cache=off"
               .formatted(disk.name(), disk.file()));
       option.accept(
           "-device", "virtio-blk-pci,drive=%s,serial=%s".formatted(disk.name(), disk.name()));

@@ -99,7 +99,7 @@ final class Bridge {
           case GAP -> sendEvent(ControlMessages.gap(next.getGap()));
           case NOTICE -> pass(next.getNotice());
           // Only a client that follows the VM has a use for returned input.
-          case ATTACHED, RETURNED_INPUT, KIND_NOT_SET -> {}
+          case ATTACHED, RETURNED_INPUT, RETURNED_RESIZE, KIND_NOT_SET -> {}
         }
       }
       socket.close(WebSocketCloseStatus.NORMAL_CLOSURE);
