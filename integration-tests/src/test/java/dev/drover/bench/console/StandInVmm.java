@@ -45,13 +45,15 @@ public final class StandInVmm {
 
   public static void main(String[] arguments) throws IOException {
     try (ServerSocketChannel serial = listen("serial.sock");
-        ServerSocketChannel _ = listen("virtio.sock");
+        ServerSocketChannel virtio = listen("virtio.sock");
         ServerSocketChannel monitor = listen(Machine.API_SOCKET)) {
       // The agent's first connection only finds out whether the monitor listens.
       monitor.accept().close();
       SocketChannel commands = monitor.accept();
       Thread.ofPlatform().start(() -> obey(commands));
       SocketChannel agent = serial.accept();
+      // Nothing is printed there, but the agent must find it listening.
+      var _ = virtio.accept();
       copyInBackground(new FileInputStream(arguments[0]), Channels.newOutputStream(agent));
       copyInBackground(Channels.newInputStream(agent), new FileOutputStream(arguments[0]));
     }
