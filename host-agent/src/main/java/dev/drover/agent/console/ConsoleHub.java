@@ -235,7 +235,7 @@ public final class ConsoleHub {
 
   boolean write(ByteString bytes, BooleanSupplier abandoned) throws InterruptedException {
     boolean taken = input.offer(doublesCtrlO ? withCtrlODoubled(bytes) : bytes, abandoned);
-    withPump(ConsolePump::wake);
+    withPump(ConsolePump::deliver);
     return taken;
   }
 

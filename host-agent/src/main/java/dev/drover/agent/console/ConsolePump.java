@@ -14,7 +14,7 @@ import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** The one thread that reads a console's port and writes to it. */
+/** The one thread that reads a console's port. It also writes the input that had to wait. */
 final class ConsolePump implements AutoCloseable {
   private static final Logger log = LoggerFactory.getLogger(ConsolePump.class);
   private static final int READ_BYTES = 32 << 10;
@@ -46,6 +46,18 @@ final class ConsolePump implements AutoCloseable {
     this.wakeUps = ByteDevice.counter();
     this.lastWriteNanos = System.nanoTime() - port.settleTime().toNanos();
     this.thread = Poll.startThread("console", this::run);
+  }
+
+  /** Delivers what the port takes now, and leaves the rest to the thread. */
+  void deliver() {
+    try {
+      deliverIfRested();
+    } catch (IOException e) {
+      log.debug("The port has closed", e);
+    }
+    if (input.hasDeliverable()) {
+      wake();
+    }
   }
 
   /** Has the thread look at the input queue again. */
@@ -114,9 +126,7 @@ final class ConsolePump implements AutoCloseable {
     MemorySegment count = Arena.ofAuto().allocate(Long.BYTES);
     try {
       while (!closed) {
-        if (restMillis() == 0) {
-          input.deliver(this::write);
-        }
+        deliverIfRested();
         int rest = input.hasDeliverable() ? restMillis() : Poll.FOREVER;
         Poll.await(
             rest == 0 ? Poll.FOREVER : rest,
@@ -139,6 +149,12 @@ final class ConsolePump implements AutoCloseable {
       output.accept(ByteString.copyFrom(buffer.asSlice(0, count).asByteBuffer()));
     }
     return count > 0;
+  }
+
+  private synchronized void deliverIfRested() throws IOException {
+    if (!closed && restMillis() == 0) {
+      input.deliver(this::write);
+    }
   }
 
   private int write(ByteString waiting) throws IOException {

@@ -130,7 +130,8 @@ class RecoveryTest extends OneVmFixture {
         Files.writeString(
             Files.createDirectories(host.vmDirectory()).resolve("root.raw"), "precious");
     host.restart();
-    assertError(host.order(vm, Verb.START).getOrderError(), ErrorReason.DATA_CORRUPT, "missing or damaged");
+    assertError(
+        host.order(vm, Verb.START).getOrderError(), ErrorReason.DATA_CORRUPT, "missing or damaged");
     assertThat(disk).hasContent("precious");
   }
 

@@ -20,12 +20,13 @@ import org.jspecify.annotations.Nullable;
  * an interrupt included, are thrown as {@link DroverException}.
  */
 public abstract sealed class MessageStream<I, O> permits ClientStream, ServerStream {
-  static final int PREFETCH = 4;
+  static final int PREFETCH = 8;
 
   private final CompletableFuture<@Nullable Void> ended = new CompletableFuture<>();
 
   // All of these are guarded by this object's monitor.
   private final Queue<I> inbox = new ArrayDeque<>();
+  private int takenSinceRequest;
   private boolean peerFinished;
   private boolean finished;
   private @Nullable DroverException failure;
@@ -36,8 +37,10 @@ public abstract sealed class MessageStream<I, O> permits ClientStream, ServerStr
   public final synchronized @Nullable I receive() {
     awaitUntil(() -> !inbox.isEmpty() || peerFinished);
     I message = inbox.poll();
-    if (message != null) {
-      call().request(1);
+    // Each request wakes the network's thread, so several messages share one.
+    if (message != null && ++takenSinceRequest == PREFETCH / 2) {
+      call().request(takenSinceRequest);
+      takenSinceRequest = 0;
     }
     return message;
   }

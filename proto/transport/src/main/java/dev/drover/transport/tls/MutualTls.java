@@ -7,6 +7,8 @@ import dev.drover.v1.ErrorReason;
 import io.grpc.ChannelCredentials;
 import io.grpc.Grpc;
 import io.grpc.ManagedChannel;
+import io.grpc.Metadata;
+import io.grpc.MethodDescriptor;
 import io.grpc.NameResolverRegistry;
 import io.grpc.ServerBuilder;
 import io.grpc.ServerCall;
@@ -40,6 +42,9 @@ public final class MutualTls {
   /** Leaves room for a host's first report, which lists all of its VMs and blobs. */
   private static final int MAX_MESSAGE_BYTES = 8 << 20;
 
+  /** Fixed, since gRPC's own tuning answers each keystroke on a console with a ping. */
+  private static final int FLOW_CONTROL_BYTES = 2 << 20;
+
   private static final Executor VIRTUAL_THREADS = Thread::startVirtualThread;
 
   static {
@@ -60,13 +65,17 @@ public final class MutualTls {
         new X509Certificate[] {credentials.certificate()}, credentials.key());
   }
 
-  /** Returns a channel to the first of {@code addresses} (HOST:PORT) that is {@code server}. */
+  /**
+   * Returns a channel to the first of {@code addresses} (HOST:PORT) that is {@code server}. Its
+   * callbacks run on the network's thread, so use it with blocking stubs or a {@code ClientStream}.
+   */
   public ManagedChannel channel(List<String> addresses, Identity server) {
     ChannelCredentials credentials =
         TlsChannelCredentials.newBuilder().keyManager(keys).trustManager(trust).build();
     return NettyChannelBuilder.forTarget(AddressListResolver.target(addresses), credentials)
         .overrideAuthority(server.dnsName())
-        .executor(VIRTUAL_THREADS)
+        .directExecutor()
+        .flowControlWindow(FLOW_CONTROL_BYTES)
         .keepAliveTime(KEEP_ALIVE_SECONDS, TimeUnit.SECONDS)
         .keepAliveTimeout(KEEP_ALIVE_SECONDS, TimeUnit.SECONDS)
         .maxInboundMessageSize(MAX_MESSAGE_BYTES)
@@ -86,11 +95,20 @@ public final class MutualTls {
             .build();
     return NettyServerBuilder.forAddress(address, credentials)
         .executor(VIRTUAL_THREADS)
+        .callExecutor(MutualTls::executorOf)
+        .flowControlWindow(FLOW_CONTROL_BYTES)
         .keepAliveTime(KEEP_ALIVE_SECONDS, TimeUnit.SECONDS)
         .keepAliveTimeout(KEEP_ALIVE_SECONDS, TimeUnit.SECONDS)
         .permitKeepAliveTime(KEEP_ALIVE_SECONDS / 3, TimeUnit.SECONDS)
         .maxInboundMessageSize(MAX_MESSAGE_BYTES)
         .intercept(Caller.identifiedBy((call, _) -> peerOf(call)));
+  }
+
+  /** A two-way stream's handler has a thread of its own, and its callbacks only wake that. */
+  private static <I, O> Executor executorOf(ServerCall<I, O> call, Metadata headers) {
+    return call.getMethodDescriptor().getType() == MethodDescriptor.MethodType.BIDI_STREAMING
+        ? Runnable::run
+        : VIRTUAL_THREADS;
   }
 
   private static Identity peerOf(ServerCall<?, ?> call) {
