@@ -21,6 +21,7 @@ class ReportTest {
           "console",
           "How it was done.",
           Report.Machine.now(),
+          0,
           List.of(Comparison.of("gaps", "n", Figure.of(0, 1.5, 4), Figure.of(0), Target.never())));
 
   @Test

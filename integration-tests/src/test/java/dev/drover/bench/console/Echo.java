@@ -29,16 +29,16 @@ import java.util.stream.DoubleStream;
 final class Echo {
   private static final int ROUNDS = 5;
   private static final Duration SAMPLE = Duration.ofSeconds(1);
-  private static final Duration WARM_UP = Duration.ofSeconds(12);
+  private static final int WARM_UP_ECHOES = 20_000;
   private static final int KEY = 'x';
 
   static final String METHOD =
       """
       Echo: one byte is typed and awaited, again and again for %d s, of which a round keeps the
       median. Each of %d rounds measures both ways and, with the VM stopped, the baseline: the same
-      pty opened directly. %d s of echoes through Attach warm the JVMs up first.
+      pty opened directly. %d echoes through Attach warm the JVMs up first.
       """
-          .formatted(SAMPLE.toSeconds(), ROUNDS, WARM_UP.toSeconds());
+          .formatted(SAMPLE.toSeconds(), ROUNDS, WARM_UP_ECHOES);
 
   /** Median milliseconds. */
   private record Round(double direct, double attach, double socket) {}
@@ -60,9 +60,9 @@ final class Echo {
   List<Comparison> measure() throws IOException {
     List<Round> rounds = new ArrayList<>();
     try (var _ = Guest.echoing(pty)) {
-      var _ = round(WARM_UP);
+      warmUp();
       while (rounds.size() < ROUNDS) {
-        rounds.add(round(SAMPLE));
+        rounds.add(round());
       }
     }
     Figure direct = Figure.of(rounds, Round::direct);
@@ -74,11 +74,22 @@ final class Echo {
             "echo through console.sock", "ms", Figure.of(rounds, Round::socket), direct, target));
   }
 
+  /** By count, since that is what makes the JVMs compile the path, however slow the machine. */
+  private void warmUp() {
+    cluster.vms().start(vm);
+    try (var viewer = new Viewer(cluster, vm)) {
+      for (int echo = 0; echo < WARM_UP_ECHOES; echo++) {
+        typeAndAwait(viewer);
+      }
+    }
+    cluster.vms().stop(StopVmRequest.newBuilder().setVm(vm).setForce(true));
+  }
+
   /** A pty gives each byte to one reader, so the VM runs only while Drover is being measured. */
-  private Round round(Duration attachTime) throws IOException {
+  private Round round() throws IOException {
     double direct = direct();
     Vm running = cluster.vms().start(vm);
-    var round = new Round(direct, throughAttach(attachTime), throughSocket(running));
+    var round = new Round(direct, throughAttach(), throughSocket(running));
     cluster.vms().stop(StopVmRequest.newBuilder().setVm(vm).setForce(true));
     return round;
   }
@@ -86,7 +97,6 @@ final class Echo {
   private double direct() throws IOException {
     try (var terminal = new RandomAccessFile(pty.toFile(), "rw")) {
       return medianMillis(
-          SAMPLE,
           () -> {
             terminal.write(KEY);
             checkState(terminal.read() == KEY, "the pty did not echo");
@@ -94,18 +104,17 @@ final class Echo {
     }
   }
 
-  private double throughAttach(Duration time) throws IOException {
-    ByteString key = ByteString.copyFrom(new byte[] {KEY});
+  private double throughAttach() throws IOException {
     try (var viewer = new Viewer(cluster, vm)) {
-      return medianMillis(
-          time,
-          () -> {
-            long before = viewer.bytes();
-            viewer.type(key);
-            while (viewer.bytes() == before) {
-              viewer.receive();
-            }
-          });
+      return medianMillis(() -> typeAndAwait(viewer));
+    }
+  }
+
+  private static void typeAndAwait(Viewer viewer) {
+    long before = viewer.bytes();
+    viewer.type(ByteString.copyFrom(new byte[] {KEY}));
+    while (viewer.bytes() == before) {
+      viewer.receive();
     }
   }
 
@@ -116,7 +125,6 @@ final class Echo {
       OutputStream keyboard = Channels.newOutputStream(socket);
       skipHistory(screen, keyboard);
       return medianMillis(
-          SAMPLE,
           () -> {
             keyboard.write(KEY);
             checkState(screen.read() == KEY, "the socket did not echo");
@@ -133,9 +141,9 @@ final class Echo {
     checkState(new Scanner(screen, US_ASCII).findWithinHorizon(mark, 0) != null, "no echo came");
   }
 
-  private static double medianMillis(Duration time, Keystroke keystroke) throws IOException {
+  private static double medianMillis(Keystroke keystroke) throws IOException {
     DoubleStream.Builder millis = DoubleStream.builder();
-    long end = System.nanoTime() + time.toNanos();
+    long end = System.nanoTime() + SAMPLE.toNanos();
     for (long start = System.nanoTime(); start < end; start = System.nanoTime()) {
       keystroke.typeAndAwait();
       millis.add((System.nanoTime() - start) / 1e6);
