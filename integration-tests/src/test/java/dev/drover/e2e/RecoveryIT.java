@@ -8,6 +8,7 @@ import dev.drover.e2e.harness.Console;
 import dev.drover.e2e.harness.Programs;
 import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Vms;
+import dev.drover.v1.AttachOpen;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.Vm;
@@ -34,8 +35,9 @@ class RecoveryIT {
   @Test
   void aGuestOutlivesItsAgentAndTheControlPlaneAndIsManagedAgain() {
     Vm vm = vms.create(Vms.demo("survivor", "host-1"));
+    var fromTheStart = AttachOpen.newBuilder().setVm("survivor").setFromOffset(0);
     String before;
-    try (Console console = Console.shell(cluster, "survivor")) {
+    try (Console console = Console.shell(cluster, fromTheStart)) {
       console.run("secret=unshaken; (while usleep 100000; do echo . >>ticks; sync; done &)");
       before = console.output();
     }
@@ -52,7 +54,7 @@ class RecoveryIT {
     cluster.revive();
 
     assertThat(vms.get("survivor").getRuntime()).isEqualTo(vm.getRuntime());
-    try (Console console = Console.shell(cluster, "survivor")) {
+    try (Console console = Console.shell(cluster, fromTheStart)) {
       assertThat(console.run("echo $secret")).isEqualTo("unshaken");
       assertThat(console.output()).startsWith(before);
       assertThat(vms.pause("survivor").getState()).isEqualTo(State.PAUSED);
