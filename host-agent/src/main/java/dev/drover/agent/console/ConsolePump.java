@@ -20,8 +20,15 @@ final class ConsolePump implements AutoCloseable {
   private static final int READ_BYTES = 32 << 10;
   private static final int WRITE_BYTES = 4096;
 
-  /** What a 16550's driver takes in one interrupt, with room to spare. */
   private static final int PACED_WRITE_BYTES = 64;
+
+  /**
+   * Each write is one interrupt, in which a guest takes at most this much. What a slow guest leaves
+   * waits for the next, so a longer burst ends in many small writes.
+   */
+  private static final int BYTES_PER_INTERRUPT = 256;
+
+  private static final int TRAILING_WRITE_BYTES = 2;
 
   /** More reads than a port's kernel buffer can need, so that draining a running guest ends too. */
   private static final int MAX_DRAIN_READS = 64;
@@ -36,6 +43,7 @@ final class ConsolePump implements AutoCloseable {
   private final ByteDevice wakeUps;
   private final MemorySegment buffer = Arena.ofAuto().allocate(READ_BYTES);
   private final Thread thread;
+  private long burstBytes;
   private volatile long lastWriteNanos;
   private volatile boolean closed;
 
@@ -158,14 +166,20 @@ final class ConsolePump implements AutoCloseable {
   }
 
   private int write(ByteString waiting) throws IOException {
-    int count = Math.min(waiting.size(), port.pace().isZero() ? WRITE_BYTES : PACED_WRITE_BYTES);
-    // Cloud Hypervisor's serial port turns a line feed that it reads alone into a carriage return.
-    if (waiting.size() == count + 1) {
-      count--;
-    }
+    int count =
+        port.pace().isZero() ? Math.min(waiting.size(), WRITE_BYTES) : pacedCount(waiting.size());
     int written = port.device().write(waiting.substring(0, count).toByteArray());
+    burstBytes = written == waiting.size() ? 0 : burstBytes + written;
     lastWriteNanos = System.nanoTime();
     return written;
+  }
+
+  private int pacedCount(int waiting) {
+    boolean trailing = burstBytes > BYTES_PER_INTERRUPT && waiting <= 2 * PACED_WRITE_BYTES;
+    int count = trailing ? TRAILING_WRITE_BYTES : PACED_WRITE_BYTES;
+    // Cloud Hypervisor's serial port turns a line feed that it reads alone into a carriage return,
+    // so no single byte is left over.
+    return waiting <= count + 1 ? waiting : count;
   }
 
   private int restMillis() {

@@ -12,22 +12,17 @@ import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.v1.ConsoleDevice;
 import java.io.IOException;
 import java.time.Duration;
-import java.util.OptionalLong;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** One QEMU process. */
 final class Qemu implements Vmm {
-  /** The firmware answers a guest's reset with a second one, which is no new reboot. */
-  private static final Duration FIRMWARE_RESET_WINDOW = Duration.ofSeconds(1);
-
   private final Machine machine;
   private final Consumer<GuestEvent> listener;
   private final VmmTimeouts timeouts;
   private final Qmp qmp;
   private volatile @Nullable QemuMigration migration;
   private volatile long pausedAtNanos = System.nanoTime();
-  private OptionalLong resetAtNanos = OptionalLong.empty();
 
   Qemu(Machine machine, Consumer<GuestEvent> listener, VmmTimeouts timeouts) throws IOException {
     this.machine = machine;
@@ -119,7 +114,7 @@ final class Qemu implements Vmm {
           listener.accept(GuestEvent.POWERED_OFF);
         }
       }
-      case "RESET" -> onReset();
+      case "RESET" -> listener.accept(GuestEvent.REBOOTED);
       case "MIGRATION" -> {
         QemuMigration current = migration;
         if (current != null) {
@@ -127,16 +122,6 @@ final class Qemu implements Vmm {
         }
       }
       default -> {}
-    }
-  }
-
-  private void onReset() {
-    long now = System.nanoTime();
-    if (resetAtNanos.isEmpty()
-        || now - resetAtNanos.getAsLong()
-            > timeouts.scale().apply(FIRMWARE_RESET_WINDOW).toNanos()) {
-      resetAtNanos = OptionalLong.of(now);
-      listener.accept(GuestEvent.REBOOTED);
     }
   }
 }

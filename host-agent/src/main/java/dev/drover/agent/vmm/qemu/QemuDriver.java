@@ -45,6 +45,9 @@ public final class QemuDriver implements VmmDriver {
     BiConsumer<String, String> option = (name, value) -> Collections.addAll(command, name, value);
     // A fixed version, so that every release of QEMU builds the same machine to migrate between.
     option.accept("-machine", "pc-q35-7.0,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
+    // The default firmware resets the machine again and again after a reboot, each like another
+    // one.
+    option.accept("-bios", "qboot.rom");
     option.accept("-cpu", kvm ? "host" : "max");
     option.accept("-smp", Integer.toString(machine.cpus()));
     option.accept("-m", machine.memoryBytes() + "B");
