@@ -16,6 +16,8 @@ import dev.drover.v1.GuestTraits;
 import dev.drover.v1.Host;
 import dev.drover.v1.ImageFile.Role;
 import dev.drover.v1.ImportImageHeader;
+import dev.drover.v1.ListHostsRequest;
+import io.grpc.Status;
 import io.grpc.StatusRuntimeException;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -104,7 +106,24 @@ final class Startup {
     // The first call waits for the listener, since a refused one would make the channel back off.
     Address address = control.address();
     await(control, () -> Ports.isListening(address));
-    var _ = invocation.connect(dev.clientFile());
+    await(control, this::controlPlaneAnswers);
+  }
+
+  /** A server that has only just started can be too slow for its first TLS handshake. */
+  private boolean controlPlaneAnswers() {
+    try {
+      var _ =
+          invocation
+              .connect(dev.clientFile())
+              .hosts()
+              .listHosts(ListHostsRequest.getDefaultInstance());
+      return true;
+    } catch (StatusRuntimeException e) {
+      if (e.getStatus().getCode() != Status.Code.UNAVAILABLE) {
+        throw e;
+      }
+      return false;
+    }
   }
 
   /** An agent learns the control plane's address when it joins, so each has to join again. */
