@@ -17,6 +17,12 @@ import java.util.function.Consumer;
 
 /** Starts QEMU with the whole machine on its command line, and the guest not yet running. */
 public final class QemuDriver implements VmmDriver {
+  /**
+   * With memory in whole multiples of 256 KiB, the emulator tracks changed pages in a faster way
+   * that can miss some, and a busy guest then arrives from a migration corrupt.
+   */
+  private static final long EMULATOR_EXTRA_BYTES = 8 << 10;
+
   private final Path program;
   private final boolean kvm;
   private final VmmTimeouts timeouts;
@@ -50,7 +56,7 @@ public final class QemuDriver implements VmmDriver {
     option.accept("-bios", "qboot.rom");
     option.accept("-cpu", kvm ? "host" : "max");
     option.accept("-smp", Integer.toString(machine.cpus()));
-    option.accept("-m", machine.memoryBytes() + "B");
+    option.accept("-m", (machine.memoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES)) + "B");
     option.accept("-display", "none");
     option.accept("-sandbox", "on");
     // QEMU outlives its guest, so that an agent which was away can still ask what happened.
