@@ -3,6 +3,7 @@ package dev.drover.e2e;
 import static dev.drover.e2e.harness.Patience.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.protobuf.util.Timestamps;
 import dev.drover.e2e.harness.Cluster;
 import dev.drover.e2e.harness.Console;
 import dev.drover.e2e.harness.Programs;
@@ -63,6 +64,19 @@ class RecoveryIT {
       assertThat(console.run("echo $secret")).isEqualTo("unshaken");
     }
     assertThat(vms.stop("survivor").getStateReason()).isEmpty();
+  }
+
+  @Test
+  void everyHostTakesVmsAsSoonAsDevUpHasRestartedTheControlPlane() {
+    cluster.kill("control");
+    long killed = System.currentTimeMillis();
+    cluster.revive();
+
+    for (String host : Cluster.HOSTS) {
+      assertThat(Timestamps.toMillis(cluster.host(host).getConnectTime())).isGreaterThan(killed);
+      assertThat(vms.create(Vms.demo("on-" + host, host).setStart(false)).getHost())
+          .isEqualTo(host);
+    }
   }
 
   @Test

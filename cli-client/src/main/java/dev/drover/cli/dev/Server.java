@@ -15,6 +15,7 @@ import java.lang.ProcessBuilder.Redirect;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -111,6 +112,11 @@ final class Server {
     // setsid forks only if it leads a process group, which a new child never does: the pid holds.
     Process process = launch(List.of("setsid"), "serve");
     SettingsFile.write(processFile(), ProcessId.of(process.pid()).orElseThrow(this::failure));
+  }
+
+  /** Returns when it was last started. */
+  Instant startTime() throws IOException {
+    return Files.getLastModifiedTime(processFile()).toInstant();
   }
 
   /** Fails with its last words if it is not running. */

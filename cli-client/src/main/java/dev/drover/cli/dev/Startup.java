@@ -1,5 +1,6 @@
 package dev.drover.cli.dev;
 
+import com.google.protobuf.util.Timestamps;
 import dev.drover.cli.image.ImageUpload;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.settings.Address;
@@ -17,12 +18,13 @@ import dev.drover.v1.Host;
 import dev.drover.v1.ImageFile.Role;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ListHostsRequest;
-import io.grpc.Status;
 import io.grpc.StatusRuntimeException;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
+import java.util.Collections;
 import java.util.List;
 import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
@@ -106,24 +108,13 @@ final class Startup {
     // The first call waits for the listener, since a refused one would make the channel back off.
     Address address = control.address();
     await(control, () -> Ports.isListening(address));
-    await(control, this::controlPlaneAnswers);
-  }
-
-  /** A server that has only just started can be too slow for its first TLS handshake. */
-  private boolean controlPlaneAnswers() {
-    try {
-      var _ =
-          invocation
-              .connect(dev.clientFile())
-              .hosts()
-              .listHosts(ListHostsRequest.getDefaultInstance());
-      return true;
-    } catch (StatusRuntimeException e) {
-      if (e.getStatus().getCode() != Status.Code.UNAVAILABLE) {
-        throw e;
-      }
-      return false;
-    }
+    // A server that has only just started can be too slow for its first TLS handshake.
+    var _ =
+        invocation
+            .connect(dev.clientFile())
+            .hosts()
+            .withWaitForReady()
+            .listHosts(ListHostsRequest.getDefaultInstance());
   }
 
   /** An agent learns the control plane's address when it joins, so each has to join again. */
@@ -177,10 +168,14 @@ final class Startup {
       }
       start(host);
     }
-    // READY alone could be what the control plane remembers of the agent's last life.
-    Address address = host.address();
-    await(host, () -> Ports.isListening(address));
-    await(host, () -> describe(host).getState() == Host.State.READY);
+    Instant since = Collections.max(List.of(host.startTime(), dev.control().startTime()));
+    await(host, () -> isConnected(describe(host), since));
+  }
+
+  /** READY alone could be what the control plane remembers from before either restarted. */
+  private static boolean isConnected(Host host, Instant since) {
+    return host.getState() == Host.State.READY
+        && Timestamps.toMillis(host.getConnectTime()) >= since.toEpochMilli();
   }
 
   private void importDemo() throws IOException {

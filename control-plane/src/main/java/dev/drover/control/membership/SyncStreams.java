@@ -2,7 +2,9 @@ package dev.drover.control.membership;
 
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 
+import com.google.protobuf.Timestamp;
 import com.google.protobuf.util.Durations;
+import com.google.protobuf.util.Timestamps;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Hello;
 import dev.drover.agent.v1.SyncRequest;
@@ -86,7 +88,8 @@ public final class SyncStreams {
   private Host greet(Transaction tx, HostLink link, Hello hello) {
     String hostId = link.hostId();
     Host described = describe(Enrollment.member(tx, hostId), hello, strays(tx, hostId, hello));
-    Host host = hosts.save(tx, described, "connected");
+    Timestamp now = Timestamps.fromMillis(tx.now().toEpochMilli());
+    Host host = hosts.save(tx, described.toBuilder().setConnectTime(now).build(), "connected");
     links.open(link);
     tx.afterCommit(() -> onConnected.accept(hostId));
     Inventory.replace(tx, hostId, hello.getBlobs().getDigestsList());
