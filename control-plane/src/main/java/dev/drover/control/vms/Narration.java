@@ -25,7 +25,7 @@ final class Narration {
           case PAUSE_VM -> "pausing";
           case RESUME_VM -> "resuming";
           case DELETE_VM -> "deleting";
-          case MIGRATE_VM, KIND_UNSPECIFIED, UNRECOGNIZED -> "working";
+          case MIGRATE_VM, PULL_IMAGE, KIND_UNSPECIFIED, UNRECOGNIZED -> "working";
         };
     return doing + " on " + record.getVm().getHost();
   }

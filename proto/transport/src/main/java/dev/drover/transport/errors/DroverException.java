@@ -131,11 +131,23 @@ public final class DroverException extends RuntimeException {
 
   private static Code codeOf(ErrorReason reason) {
     return switch (reason) {
-      case INVALID_REQUEST, AMBIGUOUS_REFERENCE, IMPOSSIBLE_SIZE, REQUEST_ID_REUSED ->
+      case INVALID_REQUEST,
+          AMBIGUOUS_REFERENCE,
+          IMPOSSIBLE_SIZE,
+          REQUEST_ID_REUSED,
+          INVALID_IMAGE ->
           Code.INVALID_ARGUMENT;
       case RESOURCE_NOT_FOUND -> Code.NOT_FOUND;
       case NAME_TAKEN -> Code.ALREADY_EXISTS;
-      case WRONG_STATE, RESOURCE_IN_USE, IMAGE_UNAVAILABLE, VMM_FAILED, STALE_EPOCH ->
+      case WRONG_STATE,
+          RESOURCE_IN_USE,
+          IMAGE_UNAVAILABLE,
+          VMM_FAILED,
+          STALE_EPOCH,
+          DOWNLOAD_FAILED,
+          NO_GUEST_AGENT,
+          GUEST_FAILED,
+          LOCKS_UNSUPPORTED ->
           Code.FAILED_PRECONDITION;
       case OPERATION_IN_PROGRESS, ETAG_MISMATCH, MIGRATION_ROLLED_BACK -> Code.ABORTED;
       case REVISION_TOO_OLD -> Code.OUT_OF_RANGE;
