@@ -89,7 +89,7 @@ public record Command(Operation.Kind kind, Order order) {
       case PAUSE -> between(Vm.State.RUNNING, Vm.State.PAUSED, state);
       case RESUME -> between(Vm.State.PAUSED, Vm.State.RUNNING, state);
       case DELETE -> hasVmm(state) && !order.getForce() ? Verdict.REFUSE : Verdict.ORDER;
-      case VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
+      case RESTORE, VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
     };
   }
 

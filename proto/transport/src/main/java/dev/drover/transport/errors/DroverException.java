@@ -135,7 +135,8 @@ public final class DroverException extends RuntimeException {
           AMBIGUOUS_REFERENCE,
           IMPOSSIBLE_SIZE,
           REQUEST_ID_REUSED,
-          INVALID_IMAGE ->
+          INVALID_IMAGE,
+          INVALID_SNAPSHOT ->
           Code.INVALID_ARGUMENT;
       case RESOURCE_NOT_FOUND -> Code.NOT_FOUND;
       case NAME_TAKEN -> Code.ALREADY_EXISTS;
@@ -147,7 +148,8 @@ public final class DroverException extends RuntimeException {
           DOWNLOAD_FAILED,
           NO_GUEST_AGENT,
           GUEST_FAILED,
-          LOCKS_UNSUPPORTED ->
+          LOCKS_UNSUPPORTED,
+          SNAPSHOT_MISMATCH ->
           Code.FAILED_PRECONDITION;
       case OPERATION_IN_PROGRESS, ETAG_MISMATCH, MIGRATION_ROLLED_BACK -> Code.ABORTED;
       case REVISION_TOO_OLD -> Code.OUT_OF_RANGE;
