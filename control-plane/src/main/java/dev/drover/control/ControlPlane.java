@@ -21,6 +21,7 @@ import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.images.BlobCollector;
 import dev.drover.control.images.BlobLocator;
+import dev.drover.control.images.Catalogue;
 import dev.drover.control.images.Images;
 import dev.drover.control.membership.Enrollment;
 import dev.drover.control.membership.Liveness;
@@ -30,6 +31,7 @@ import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.store.Retention;
 import dev.drover.control.store.Store;
 import dev.drover.control.tasks.Workers;
+import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.PendingVms;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.VmChanges;
@@ -96,6 +98,7 @@ final class ControlPlane implements AutoCloseable {
 
     var collector = new BlobCollector(store, agents, links);
     var images = new Images(store, agents, links, collector);
+    store.update(Catalogue::fillInKinds);
     var locator = new BlobLocator(store, agents);
 
     var enrollment = new Enrollment(store, hosts, links, authority, settings.advertise());
@@ -116,7 +119,7 @@ final class ControlPlane implements AutoCloseable {
 
     List<BindableService> forClients =
         List.of(
-            new VmApi(store, changes, migrations, feed, streams),
+            new VmApi(store, changes, migrations, new Launches(store, agents), feed, streams),
             new HostApi(store, enrollment),
             new ImageApi(store, images, validator, streams),
             new OperationApi(store, changes, migrations, feed, streams),

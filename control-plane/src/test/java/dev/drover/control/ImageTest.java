@@ -9,7 +9,6 @@ import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 import static dev.drover.v1.ErrorReason.NAME_TAKEN;
 import static dev.drover.v1.ErrorReason.NOT_PERMITTED;
 import static dev.drover.v1.ErrorReason.RESOURCE_IN_USE;
-import static dev.drover.v1.ErrorReason.UNSUPPORTED;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.ByteString;
@@ -19,6 +18,8 @@ import dev.drover.v1.DeleteImageRequest;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.GetImageRequest;
 import dev.drover.v1.Image;
+import dev.drover.v1.ImageFile;
+import dev.drover.v1.ImageFile.Role;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -49,10 +50,21 @@ final class ImageTest {
   void aBadHeaderReachesNoHost() {
     assertFails(() -> cluster.upload(header("no good")), INVALID_REQUEST, "header.name 'no good'");
     assertFails(
-        () -> cluster.upload(header("demo").removeFiles(0)),
-        UNSUPPORTED,
-        "a kernel is needed",
-        "firmware boot");
+        () -> cluster.upload(header("demo").setFiles(0, file(Role.INITRD))),
+        INVALID_REQUEST,
+        "needs a kernel");
+    assertFails(
+        () -> cluster.upload(header("demo").addFiles(file(Role.BUNDLE))),
+        INVALID_REQUEST,
+        "leave the other files out");
+    assertFails(
+        () -> cluster.upload(header("demo").addFiles(file(Role.LAYER))),
+        INVALID_REQUEST,
+        "import an OCI or Docker archive");
+    assertFails(
+        () -> cluster.upload(header("demo").setChecksum("sha256:" + "0".repeat(64))),
+        INVALID_REQUEST,
+        "leave the checksum out");
     assertFails(
         () -> cluster.upload(header("demo").addFiles(header("").getFiles(1))),
         INVALID_REQUEST,
@@ -140,6 +152,10 @@ final class ImageTest {
                 .deleteImage(DeleteImageRequest.newBuilder().setImage(image).build())
                 .getName())
         .isEqualTo(image);
+  }
+
+  private static ImageFile file(Role role) {
+    return ImageFile.newBuilder().setRole(role).setSizeBytes(100).build();
   }
 
   private static FileChunk chunk(int file, long offset) {

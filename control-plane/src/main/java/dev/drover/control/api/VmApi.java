@@ -9,11 +9,14 @@ import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.vms.Command;
+import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.VmChanges;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
+import dev.drover.v1.DescribeLaunchRequest;
 import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.Launch;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
@@ -34,6 +37,7 @@ public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
   private final Migrations migrations;
+  private final Launches launches;
   private final OperationFeed feed;
   private final OpenStreams streams;
 
@@ -41,11 +45,13 @@ public final class VmApi extends VmServiceImplBase {
       Store store,
       VmChanges changes,
       Migrations migrations,
+      Launches launches,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
     this.migrations = migrations;
+    this.launches = launches;
     this.feed = feed;
     this.streams = streams;
   }
@@ -126,6 +132,11 @@ public final class VmApi extends VmServiceImplBase {
               once(request, request.getRequestId(), tx -> migrations.begin(tx, request));
           feed.follow(begun.getId(), stream);
         });
+  }
+
+  @Override
+  public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
+    Calls.unary(reply, () -> launches.describe(request.getVm()));
   }
 
   private void order(

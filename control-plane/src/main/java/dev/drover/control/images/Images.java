@@ -17,11 +17,9 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.Host;
 import dev.drover.v1.Image;
-import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import java.util.Iterator;
-import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 
@@ -61,7 +59,7 @@ public final class Images {
       return collector.heldOff(
           () -> {
             agent.finishSending();
-            return record(header, hostId, agent.expect("the stored files").getFilesList());
+            return record(header, hostId, agent.expect("the stored files"));
           });
     } catch (DroverException e) {
       throw agents.explain(hostId, e);
@@ -104,8 +102,8 @@ public final class Images {
                     "images are kept on hosts, and none is connected; start an agent first"));
   }
 
-  private Image record(ImportImageHeader header, String hostId, List<ImageFile> files) {
-    Set<String> digests = Inventory.digestsOf(files);
+  private Image record(ImportImageHeader header, String hostId, StoreBlobsResponse stored) {
+    Set<String> digests = Inventory.digestsOf(stored.getFilesList());
     // Discarded first, so that the files do not stay if the name has been taken meanwhile.
     store.update(
         tx -> {
@@ -115,19 +113,18 @@ public final class Images {
     return store.write(
         tx ->
             tx.requests()
-                .once(header.getRequestId(), header, Image.parser(), () -> add(tx, header, files)));
+                .once(
+                    header.getRequestId(), header, Image.parser(), () -> add(tx, header, stored)));
   }
 
-  private static Image add(Transaction tx, ImportImageHeader header, List<ImageFile> files) {
+  private static Image add(Transaction tx, ImportImageHeader header, StoreBlobsResponse stored) {
     tx.images().requireFreeName(header.getName());
-    Image image =
+    Image.Builder image =
         Image.newBuilder()
             .setId(Ids.next())
             .setName(header.getName())
             .putAllLabels(header.getLabelsMap())
-            .addAllFiles(files)
-            .setGuest(header.getGuest())
-            .build();
-    return tx.images().save(Inventory.withHosts(tx, image), "imported");
+            .setGuest(header.getGuest());
+    return Catalogue.save(tx, image, stored, "imported");
   }
 }

@@ -1,15 +1,14 @@
 package dev.drover.control.images;
 
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
-import static dev.drover.v1.ErrorReason.UNSUPPORTED;
 
+import dev.drover.settings.Choices;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import java.util.EnumSet;
-import java.util.Locale;
 import java.util.Set;
 
 /** The rules that an upload must keep, beyond those in the API's definition. */
@@ -23,18 +22,27 @@ final class Uploads {
     Set<ImageFile.Role> roles = EnumSet.noneOf(ImageFile.Role.class);
     for (ImageFile file : first.getHeader().getFilesList()) {
       if (!roles.add(file.getRole())) {
-        String role = file.getRole().name().toLowerCase(Locale.ROOT);
+        String role = Choices.format(file.getRole());
         throw invalid("an image has at most one %s; leave the others out".formatted(role));
       }
     }
-    if (roles.contains(ImageFile.Role.KERNEL)) {
-      return first.getHeader();
+    checkRoles(roles);
+    if (!first.getHeader().getChecksum().isEmpty() && !roles.contains(ImageFile.Role.BUNDLE)) {
+      throw invalid("only a cloud image or an archive can be checked; leave the checksum out");
     }
-    throw roles.contains(ImageFile.Role.DISK)
-        ? new DroverException(
-            UNSUPPORTED,
-            "a kernel is needed, as firmware boot is not supported; give one with --kernel")
-        : invalid("an image needs a kernel; give one with --kernel");
+    return first.getHeader();
+  }
+
+  private static void checkRoles(Set<ImageFile.Role> roles) {
+    if (roles.contains(ImageFile.Role.LAYER)) {
+      throw invalid("layers cannot be uploaded by themselves; import an OCI or Docker archive");
+    }
+    if (roles.contains(ImageFile.Role.BUNDLE) && roles.size() > 1) {
+      throw invalid("a cloud image or an archive is a whole image; leave the other files out");
+    }
+    if (roles.contains(ImageFile.Role.INITRD) && !roles.contains(ImageFile.Role.KERNEL)) {
+      throw invalid("an image with an initrd needs a kernel; give one with --kernel");
+    }
   }
 
   static void checkChunk(ImportImageRequest message, ImportImageHeader header) {

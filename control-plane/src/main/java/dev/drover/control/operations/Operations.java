@@ -7,10 +7,10 @@ import com.google.protobuf.Message;
 import com.google.rpc.Status;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.Transaction;
+import dev.drover.settings.Choices;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Vm;
-import java.util.Locale;
 import java.util.function.Supplier;
 
 /** The stored life of an operation: RUNNING, and then SUCCEEDED, FAILED or CANCELLED for good. */
@@ -22,7 +22,7 @@ public final class Operations {
     String id = Ids.next();
     return Operation.newBuilder()
         .setId(id)
-        .setName(kind.name().toLowerCase(Locale.ROOT).replace('_', '-') + "-" + id)
+        .setName(Choices.format(kind) + "-" + id)
         .setKind(kind)
         .setState(Operation.State.RUNNING)
         .setTargetId(vm.getId())

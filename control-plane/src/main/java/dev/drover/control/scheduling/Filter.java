@@ -1,11 +1,11 @@
 package dev.drover.control.scheduling;
 
+import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Host;
 import dev.drover.v1.Room;
 import java.util.Arrays;
-import java.util.Locale;
 import java.util.Optional;
 import java.util.TreeMap;
 import java.util.regex.Matcher;
@@ -35,7 +35,7 @@ enum Filter {
 
   /** Returns the filter's name in the API. */
   String key() {
-    return name().toLowerCase(Locale.ROOT);
+    return Choices.format(this);
   }
 
   /** Describes how many hosts it turned down. */
@@ -94,6 +94,6 @@ enum Filter {
   }
 
   private static String vmm(Driver driver, String version) {
-    return (driver.name().toLowerCase(Locale.ROOT).replace('_', '-') + " " + version).strip();
+    return (Choices.format(driver) + " " + version).strip();
   }
 }

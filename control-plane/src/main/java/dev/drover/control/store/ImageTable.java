@@ -14,6 +14,10 @@ public final class ImageTable extends ResourceTable<Image> {
     super(session, "images", "image", Image.parser());
   }
 
+  public List<Image> all() {
+    return where("1 = 1 ORDER BY name");
+  }
+
   /** Returns the images that have this blob among their files. */
   public List<Image> needing(String digest) {
     return where("id IN (SELECT image_id FROM image_files WHERE digest = ?) ORDER BY name", digest);

@@ -42,6 +42,11 @@ final class Narration {
     VmRuntime earlier = before.getVm().getRuntime();
     VmRuntime runtime = after.getVm().getRuntime();
     boolean booted = runtime.getBootCount() > earlier.getBootCount();
+    if (!booted
+        && was == after.getReportedState()
+        && !after.getVm().getGuest().equals(before.getVm().getGuest())) {
+      return "its guest agent has reported";
+    }
     String what =
         switch (after.getReportedState()) {
           case RUNNING -> {

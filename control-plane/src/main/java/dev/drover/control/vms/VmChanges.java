@@ -125,7 +125,7 @@ public final class VmChanges {
 
   private static VmRecord draft(Transaction tx, CreateVmRequest request) {
     Image image = tx.images().resolve(request.getSpec().getImage());
-    VmSpec.Builder spec = VmSpecs.complete(request.getSpec(), image);
+    VmSpec.Builder spec = VmSpecs.begin(request.getSpec());
     VmRecord.Builder record = VmRecord.newBuilder();
     if (!spec.getPlacement().getHost().isEmpty()) {
       Host pinned = tx.hosts().resolve(spec.getPlacement().getHost());
@@ -141,11 +141,12 @@ public final class VmChanges {
                 .setName(name)
                 .putAllLabels(request.getLabelsMap())
                 .setDescription(request.getDescription())
-                .setSpec(spec)
+                .setSpec(VmSpecs.finish(spec.build(), image, name))
                 .setImageId(image.getId()))
         .setOrder(
             Order.newBuilder().setVerb(request.getStart() ? Order.Verb.START : Order.Verb.STOP))
         .setGeneration(1)
+        .setUserData(request.getSpec().getCloudInit().getUserData())
         .addAllFiles(image.getFilesList())
         .setGuest(image.getGuest())
         .build();

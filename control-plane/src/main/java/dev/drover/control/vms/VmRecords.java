@@ -8,6 +8,7 @@ import dev.drover.control.records.VmRecord;
 import dev.drover.v1.Host;
 import dev.drover.v1.Scheduling;
 import dev.drover.v1.Vm;
+import dev.drover.v1.VmSpec;
 
 /** How a VM's record changes. Each function returns the next record, and stores nothing. */
 public final class VmRecords {
@@ -16,13 +17,17 @@ public final class VmRecords {
   /** Returns what the VM's host is told. */
   public static Assignment assignmentOf(VmRecord record) {
     Vm vm = record.getVm();
+    VmSpec.Builder spec = vm.getSpec().toBuilder();
+    if (spec.hasCloudInit()) {
+      spec.getCloudInitBuilder().setUserData(record.getUserData());
+    }
     return Assignment.newBuilder()
         .setVmId(vm.getId())
         .setName(vm.getName())
         .setEpoch(vm.getEpoch())
         .setGeneration(record.getGeneration())
         .setOrder(record.getOrder())
-        .setSpec(vm.getSpec())
+        .setSpec(spec)
         .addAllFiles(record.getFilesList())
         .setGuest(record.getGuest())
         .setProvisioned(record.getProvisioned())
@@ -92,7 +97,12 @@ public final class VmRecords {
       // Only a restored backup is behind its host. An order that is awaited must overtake the host.
       next.setGeneration(report.getGeneration() + (awaitsOrder(record) ? 1 : 0));
     }
-    next.getVmBuilder().setRuntime(report.getRuntime());
+    Vm.Builder vm = next.getVmBuilder().setRuntime(report.getRuntime());
+    if (report.hasGuest()) {
+      vm.setGuest(report.getGuest());
+    } else if (!isSameBoot(record.getVm(), report)) {
+      vm.clearGuest();
+    }
     return shown(
         next.setReportedState(report.getState()).setReportedReason(report.getStateReason()));
   }
@@ -100,6 +110,12 @@ public final class VmRecords {
   /** Returns whether an operation ends when the host reports the record's generation. */
   static boolean awaitsOrder(VmRecord record) {
     return !record.getVm().getOperationId().isEmpty() && !record.getMigrating();
+  }
+
+  /** A host that has just received or adopted a guest has yet to ask what its last host knew. */
+  private static boolean isSameBoot(Vm vm, VmReport report) {
+    return (report.getState() == Vm.State.RUNNING || report.getState() == Vm.State.PAUSED)
+        && report.getRuntime().getBootCount() == vm.getRuntime().getBootCount();
   }
 
   private static VmRecord.Builder on(Host host, long epoch, VmRecord record) {

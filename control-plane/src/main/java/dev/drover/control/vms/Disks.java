@@ -1,0 +1,122 @@
+package dev.drover.control.vms;
+
+import static dev.drover.control.vms.Sizes.MIB;
+import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
+import static dev.drover.v1.ErrorReason.LIMIT_EXCEEDED;
+
+import dev.drover.settings.DataSize;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.DataDisk;
+import dev.drover.v1.Image;
+import dev.drover.v1.ImageFile;
+import dev.drover.v1.VmSpec;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+
+/** The sizes, serials and number of a new VM's disks. */
+final class Disks {
+  private static final long LARGEST = 16L << 40;
+  private static final long DEFAULT_STORAGE = 10L << 30;
+
+  /** Leaves room for files beside an ext4 journal. */
+  private static final long LEAST_COPY_ON_WRITE = 16 * MIB;
+
+  private static final int MOST_DATA_DISKS = 8;
+
+  /** Each disk takes one of a PCI bus's 32 slots, and the other devices need some too. */
+  private static final int MOST_DISKS = 24;
+
+  /** A virtio disk's serial has 20 bytes. */
+  private static final Pattern SERIAL = Pattern.compile("[a-z][a-z0-9_-]{0,19}");
+
+  private static final Pattern RESERVED_SERIAL = Pattern.compile("root|cidata|cocoon-.*");
+
+  private Disks() {}
+
+  /** Checks a root disk's size as far as that can be done without the image. */
+  static long storage(long asked) {
+    return Sizes.within(0, LARGEST, asked, "storage");
+  }
+
+  static long storageFor(Image image, long asked) {
+    long imageDisk = filesOf(image, ImageFile.Role.DISK).mapToLong(ImageFile::getSizeBytes).sum();
+    long imageMib = Math.ceilDiv(imageDisk, MIB);
+    if (asked == 0) {
+      return image.getKind() == Image.Kind.DIRECT
+          ? imageDisk
+          : Math.max(DEFAULT_STORAGE, imageMib * MIB);
+    }
+    if (asked < imageDisk) {
+      throw Sizes.impossible(
+          "%s of storage cannot hold the disk of image '%s'; ask for at least %d MiB"
+              .formatted(new DataSize(asked), image.getName(), imageMib));
+    }
+    return image.getKind() == Image.Kind.OCI
+        ? Sizes.within(LEAST_COPY_ON_WRITE, LARGEST, asked, "storage")
+        : asked;
+  }
+
+  /** Returns the disks, each with a serial of its own. */
+  static List<DataDisk> dataDisks(List<DataDisk> asked) {
+    if (asked.size() > MOST_DATA_DISKS) {
+      throw new DroverException(
+          LIMIT_EXCEEDED,
+          "a VM cannot have %d data disks; ask for at most %d"
+              .formatted(asked.size(), MOST_DATA_DISKS));
+    }
+    Map<String, DataDisk> bySerial = new LinkedHashMap<>();
+    for (DataDisk disk : asked) {
+      String serial = disk.getSerial().isEmpty() ? "data" + bySerial.size() : disk.getSerial();
+      checkSerial(serial, bySerial.size());
+      long size =
+          Sizes.within(MIB, LARGEST, disk.getSizeBytes(), "space on disk '%s'".formatted(serial));
+      DataDisk complete = disk.toBuilder().setSerial(serial).setSizeBytes(size).build();
+      if (bySerial.put(serial, complete) != null) {
+        throw new DroverException(
+            INVALID_REQUEST,
+            "two data disks would have the serial '%s'; give each its own".formatted(serial));
+      }
+    }
+    return List.copyOf(bySerial.values());
+  }
+
+  /** Fails if a VM with this complete spec has more disks than a VMM can attach. */
+  static void requireSlots(VmSpec spec, Image image) {
+    long layers = filesOf(image, ImageFile.Role.LAYER).count();
+    long disks =
+        layers
+            + (spec.getStorageBytes() > 0 ? 1 : 0)
+            + (spec.hasCloudInit() ? 1 : 0)
+            + spec.getDataDisksCount();
+    if (disks > MOST_DISKS) {
+      throw new DroverException(
+          LIMIT_EXCEEDED,
+          ("a VM has at most %d disks, and this one would have %d with the %d layers of image '%s';"
+                  + " ask for fewer data disks, or merge some layers")
+              .formatted(MOST_DISKS, disks, layers, image.getName()));
+    }
+  }
+
+  private static void checkSerial(String serial, int position) {
+    if (!SERIAL.matcher(serial).matches()) {
+      throw new DroverException(
+          INVALID_REQUEST,
+          ("the serial of data disk %d is not valid; use a small letter, and then up to 19 small"
+                  + " letters, digits, dashes or underscores")
+              .formatted(position + 1));
+    }
+    if (RESERVED_SERIAL.matcher(serial).matches()) {
+      throw new DroverException(
+          INVALID_REQUEST,
+          "the serial '%s' is reserved, as are root, cidata and all that start with cocoon-; choose another"
+              .formatted(serial));
+    }
+  }
+
+  private static Stream<ImageFile> filesOf(Image image, ImageFile.Role role) {
+    return image.getFilesList().stream().filter(file -> file.getRole() == role);
+  }
+}

@@ -1,0 +1,36 @@
+package dev.drover.control.vms;
+
+import static dev.drover.v1.ErrorReason.IMPOSSIBLE_SIZE;
+
+import dev.drover.settings.DataSize;
+import dev.drover.transport.errors.DroverException;
+
+/** The rules that every size of a VM keeps. */
+final class Sizes {
+  static final long MIB = 1 << 20;
+
+  private Sizes() {}
+
+  /** Returns {@code asked}, which is unsigned, if it is a whole number of MiB within the bounds. */
+  static long within(long least, long most, long asked, String what) {
+    if (Long.compareUnsigned(asked, most) > 0) {
+      throw impossible(
+          "that is too much %s; ask for at most %s".formatted(what, new DataSize(most)));
+    }
+    if (asked < least) {
+      throw impossible(
+          "%s of %s is too little; ask for at least %s"
+              .formatted(new DataSize(asked), what, new DataSize(least)));
+    }
+    if (asked % MIB != 0) {
+      throw impossible(
+          "%s must be a whole number of MiB, which %d bytes is not; try %d MiB"
+              .formatted(what, asked, Math.ceilDiv(asked, MIB)));
+    }
+    return asked;
+  }
+
+  static DroverException impossible(String message) {
+    return new DroverException(IMPOSSIBLE_SIZE, message);
+  }
+}
