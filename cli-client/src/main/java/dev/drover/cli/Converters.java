@@ -2,11 +2,14 @@ package dev.drover.cli;
 
 import dev.drover.cli.console.DetachKeys;
 import dev.drover.cli.dev.DriverChoice;
+import dev.drover.cli.image.Checksum;
 import dev.drover.cli.output.Format;
+import dev.drover.cli.vm.DataDisks;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
 import dev.drover.settings.Durations;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.DataDisk;
 import dev.drover.v1.Driver;
 import dev.drover.v1.RestartPolicy;
 import java.time.Duration;
@@ -23,6 +26,8 @@ final class Converters {
     add(commandLine, DataSize.class, DataSize::parse);
     add(commandLine, Duration.class, Durations::parse);
     add(commandLine, DetachKeys.class, DetachKeys::parse);
+    add(commandLine, Checksum.class, Checksum::parse);
+    add(commandLine, DataDisk.class, DataDisks::parse);
     addChoices(commandLine, Format.class);
     addChoices(commandLine, DriverChoice.class);
     addChoices(commandLine, Driver.class);

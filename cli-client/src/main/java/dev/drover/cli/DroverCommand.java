@@ -6,11 +6,16 @@ import dev.drover.cli.console.ConsoleCommand;
 import dev.drover.cli.console.LogsCommand;
 import dev.drover.cli.dev.DevCommand;
 import dev.drover.cli.event.EventsCommand;
+import dev.drover.cli.guest.CopyCommand;
+import dev.drover.cli.guest.ExecCommand;
+import dev.drover.cli.host.GcCommand;
 import dev.drover.cli.host.HostCommand;
 import dev.drover.cli.image.ImageCommand;
+import dev.drover.cli.image.PullCommand;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.operation.OperationCommand;
 import dev.drover.cli.output.Stdio;
+import dev.drover.cli.vm.DebugCommand;
 import dev.drover.cli.vm.StatusCommand;
 import dev.drover.cli.vm.VmCommand;
 import dev.drover.settings.Spelling;
@@ -56,9 +61,15 @@ final class DroverCommand {
                 new CommandLine(new VmCommand(invocation))
                     .addSubcommand(new StatusCommand(invocation))
                     .addSubcommand(new ConsoleCommand(invocation))
-                    .addSubcommand(new LogsCommand(invocation)))
+                    .addSubcommand(new LogsCommand(invocation))
+                    .addSubcommand(new ExecCommand(invocation))
+                    .addSubcommand(new CopyCommand(invocation))
+                    .addSubcommand(new DebugCommand(invocation)))
             .addSubcommand(new HostCommand(invocation))
-            .addSubcommand(new ImageCommand(invocation))
+            .addSubcommand(
+                new CommandLine(new ImageCommand(invocation))
+                    .addSubcommand(new PullCommand(invocation)))
+            .addSubcommand(new GcCommand(invocation))
             .addSubcommand(new OperationCommand(invocation))
             .addSubcommand(new EventsCommand(invocation))
             .addSubcommand(new DevCommand(invocation))

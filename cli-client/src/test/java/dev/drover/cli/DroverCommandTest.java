@@ -71,6 +71,21 @@ class DroverCommandTest {
           vm logs a --vmm --device serial     | not both
           image import a                      | give FILE or --kernel
           image import a b --disk c           | not both
+          image import a b --checksum 12      | '12' is not a checksum
+          image import a b --initrd c         | --initrd needs --kernel
+          image pull Upper/Case               | small letters
+          image pull ftp://a.example/b        | not an HTTP or HTTPS URL
+          vm run a --data-disk szie=1G        | unknown key 'szie'; did you mean 'size'?
+          vm run a --data-disk 1G,readonly    | did you mean 'read-only'?
+          vm run a --data-disk serial=b       | needs a size
+          vm run a --data-disk 1G,2G          | 'size' is given twice
+          vm run a --data-disk 1G,read-only=2 | true or false
+          vm exec a                           | COMMAND
+          vm exec a --timeout 0 true          | --timeout must be more than 0
+          vm exec a --timeuot 1s true         | did you mean '--timeout'?
+          vm cp a b                           | exactly one
+          vm cp a:b c:d                       | ./a:b
+          vm cp a b:                          | give a path
           events --tail -1                    | cannot be negative
           dev up --hosts 0                    | --hosts must be from 1
           """)
@@ -89,6 +104,12 @@ class DroverCommandTest {
         "vm stop a b",
         "vm migrate a",
         "vm console a",
+        "vm exec a true",
+        "vm cp a:b -",
+        "vm cp - a:b",
+        "vm debug a",
+        "image pull a",
+        "gc",
         "vm logs a -f",
         "vm status -w",
         "events --follow"

@@ -6,9 +6,11 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
+import dev.drover.v1.DescribeLaunchRequest;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.GetOperationRequest;
 import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.Launch;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
@@ -40,6 +42,8 @@ final class FakeVms extends VmServiceImplBase {
   final List<Message> changes = new CopyOnWriteArrayList<>();
   final AtomicInteger watchesToBreak = new AtomicInteger();
 
+  volatile Launch launch = Launch.getDefaultInstance();
+
   private final NavigableMap<String, Vm> vms = new ConcurrentSkipListMap<>();
   private final Map<String, Operation> outcomes = new ConcurrentHashMap<>();
 
@@ -69,8 +73,17 @@ final class FakeVms extends VmServiceImplBase {
             .setState(Vm.State.RUNNING)
             .setRuntime(VmRuntime.newBuilder().setConsoleSocket("/run/" + name + ".sock"))
             .build();
-    vms.put(name, vm);
+    put(vm);
     return vm;
+  }
+
+  void put(Vm vm) {
+    vms.put(vm.getName(), vm);
+  }
+
+  @Override
+  public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
+    Calls.unary(reply, () -> launch);
   }
 
   @Override

@@ -37,6 +37,8 @@ class ImageCommandTest {
           .setId("id-base")
           .setName("base")
           .putLabels("os", "debian")
+          .setKind(Image.Kind.OCI)
+          .setSource("registry.example/base:1")
           .addFiles(ImageFile.newBuilder().setSizeBytes(1 << 20))
           .addFiles(ImageFile.newBuilder().setSizeBytes(2 << 20))
           .build();
@@ -44,6 +46,7 @@ class ImageCommandTest {
   @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
   @TempDir Path directory;
   private final List<FileChunk> chunks = new CopyOnWriteArrayList<>();
+  private final List<ImportImageHeader> headers = new CopyOnWriteArrayList<>();
   private Shell shell;
 
   @BeforeEach
@@ -85,7 +88,7 @@ class ImageCommandTest {
     disk[disk.length - 1] = 2;
 
     assertThat(shell.run("image import base " + write(disk)))
-        .isEqualTo(new Result(0, "base\n", ""));
+        .isEqualTo(new Result(0, "base\n", "Converting base\n"));
     byte[] received = new byte[disk.length];
     chunks.forEach(chunk -> chunk.getData().copyTo(received, (int) chunk.getOffset()));
     assertThat(received).isEqualTo(disk);
@@ -118,6 +121,26 @@ class ImageCommandTest {
   }
 
   @Test
+  void aFileWithNoKernelIsABundleAndWithOneADisk() throws IOException {
+    Path file = write(new byte[] {1});
+
+    shell.run("image import a %s --checksum %s".formatted(file, "AB".repeat(64)));
+    shell.run("image import b --disk " + file);
+    shell.run("image import c %s --kernel %s".formatted(file, file));
+
+    assertThat(headers)
+        .extracting(header -> header.getFilesList().getLast().getRole())
+        .containsExactly(ImageFile.Role.BUNDLE, ImageFile.Role.BUNDLE, ImageFile.Role.DISK);
+    assertThat(headers.getFirst().getChecksum()).isEqualTo("sha512:" + "ab".repeat(64));
+  }
+
+  @Test
+  void anImageIsShownWithItsKindAndSource() {
+    assertThat(shell.run("image ls").out()).containsPattern("OCI +registry.example/base:1");
+    assertThat(shell.run("image inspect base").out()).contains("OCI", "registry.example/base:1");
+  }
+
+  @Test
   void inspectAndRmTryEveryReference() {
     assertThat(shell.run("image inspect nope base").out()).contains("os=debian");
     assertThat(shell.run("image rm nope base"))
@@ -133,6 +156,7 @@ class ImageCommandTest {
 
   private void receive(ServerStream<ImportImageRequest, Image> call) {
     ImportImageHeader header = call.expect("the header").getHeader();
+    headers.add(header);
     if (header.getName().equals("taken")) {
       throw new DroverException(ErrorReason.NAME_TAKEN, "the name is taken");
     }

@@ -12,7 +12,9 @@ import dev.drover.settings.SettingsFile;
 import io.grpc.ManagedChannel;
 import java.io.ByteArrayOutputStream;
 import java.io.InputStream;
+import java.nio.charset.Charset;
 import java.nio.file.Path;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -25,11 +27,13 @@ final class Shell {
     }
   }
 
+  private final Map<String, String> environment = new HashMap<>();
   private final Path home;
   private final ManagedChannel channel;
 
   Shell(Path home, ManagedChannel channel) {
     this.home = home;
+    environment.put("HOME", home.toString());
     this.channel = channel;
     String pem = "-----BEGIN TEST-----";
     SettingsFile.write(
@@ -41,6 +45,10 @@ final class Shell {
     return home.resolve(".config/drover/client.yaml");
   }
 
+  void export(String variable, Path value) {
+    environment.put(variable, value.toString());
+  }
+
   Result runOnTerminal(String line) {
     return run(line, Set.of(Stdio.Stream.OUT, Stdio.Stream.ERR));
   }
@@ -50,12 +58,22 @@ final class Shell {
     return run(line, Set.of());
   }
 
-  private Result run(String line, Set<Stdio.Stream> terminals) {
+  /** Runs a command whose standard input is {@code in}, and whose words may hold spaces. */
+  Result run(InputStream in, String... words) {
+    return run(in, Set.of(), UTF_8, words);
+  }
+
+  /** Like the others, but the outputs are read in {@code charset}. */
+  Result run(InputStream in, Set<Stdio.Stream> terminals, Charset charset, String... words) {
     var out = new ByteArrayOutputStream();
     var err = new ByteArrayOutputStream();
-    var stdio = new Stdio(InputStream.nullInputStream(), out, err, terminals, false);
-    var invocation = new Invocation(stdio, Map.of("HOME", home.toString()), _ -> channel);
-    int status = DroverCommand.commandLine(invocation).execute(line.split(" "));
-    return new Result(status, out.toString(UTF_8), err.toString(UTF_8));
+    var stdio = new Stdio(in, out, err, terminals, false);
+    var invocation = new Invocation(stdio, environment, _ -> channel);
+    int status = DroverCommand.commandLine(invocation).execute(words);
+    return new Result(status, out.toString(charset), err.toString(charset));
+  }
+
+  private Result run(String line, Set<Stdio.Stream> terminals) {
+    return run(InputStream.nullInputStream(), terminals, UTF_8, line.split(" "));
   }
 }

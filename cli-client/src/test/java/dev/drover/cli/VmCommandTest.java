@@ -8,11 +8,13 @@ import dev.drover.transport.testing.InProcessGrpc;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.Driver;
+import dev.drover.v1.Launch;
 import dev.drover.v1.PauseVmRequest;
 import dev.drover.v1.RebootVmRequest;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.ResumeVmRequest;
 import dev.drover.v1.StopVmRequest;
+import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
@@ -117,6 +119,42 @@ class VmCommandTest {
     vms.add("a", "host-1");
 
     assertThat(shell.run("vm inspect a").out()).containsPattern("console socket: +/run/a.sock");
+  }
+
+  @Test
+  void inspectShowsEachAddressAndDataDiskOnALine() {
+    Vm.Builder vm = vms.add("a", "host-1").toBuilder();
+    vm.getSpecBuilder()
+        .addDataDisksBuilder()
+        .setSerial("db")
+        .setSizeBytes(1 << 30)
+        .setReadOnly(true);
+    vm.getGuestBuilder().addAddressesBuilder().setAddress("10.0.0.2/24").setInterface("eth0");
+    vms.put(vm.build());
+
+    assertThat(shell.run("vm inspect a").out())
+        .containsPattern("data disks: +db, 1 GiB, read-only\n")
+        .containsPattern("addresses: +10.0.0.2/24 on eth0\n");
+  }
+
+  @Test
+  void debugPrintsACommandLineThatAShellReadsBack() throws IOException {
+    List<String> words = List.of("--cmdline", "a b $HOME", "it's", "", "-x", "\033[2J\n'\\", "*");
+    vms.launch =
+        Launch.newBuilder()
+            .setDirectory("/vms/a")
+            .addAllCommand(List.of("printf", "%s|"))
+            .addAllCommand(words)
+            .setConfiguration("{\"cpus\":2}")
+            .build();
+
+    String[] sections = shell.run("vm debug a").out().split("\n\n", -1);
+
+    assertThat(sections[0]).endsWith("/vms/a");
+    Process bash = new ProcessBuilder("bash", "-c", sections[1]).start();
+    assertThat(bash.getInputStream()).hasContent(String.join("|", words) + "|");
+    assertThat(sections[2]).contains("\"cpus\": 2");
+    assertThat(shell.run("vm debug a --format yaml").out()).contains("directory: /vms/a");
   }
 
   @Test

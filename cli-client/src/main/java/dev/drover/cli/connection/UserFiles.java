@@ -43,6 +43,19 @@ public final class UserFiles {
                         + usualClientFile()));
   }
 
+  /** Returns where Docker keeps this user's registry logins. */
+  public Path dockerConfig() {
+    return base("DOCKER_CONFIG", ".docker").resolve("config.json");
+  }
+
+  /** Looks for a program on the PATH, but never relative to the working directory. */
+  public Optional<Path> findProgram(String name) {
+    return Stream.of(environment.getOrDefault("PATH", "").split(":"))
+        .map(directory -> Path.of(directory, name))
+        .filter(file -> file.isAbsolute() && Files.isRegularFile(file) && Files.isExecutable(file))
+        .findFirst();
+  }
+
   private Path usualClientFile() {
     return base("XDG_CONFIG_HOME", ".config").resolve("drover", CLIENT_FILE_NAME);
   }

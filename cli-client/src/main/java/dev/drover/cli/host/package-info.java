@@ -1,4 +1,4 @@
-/** {@code drover host}. */
+/** {@code drover host}, and {@code drover gc}, which cleans up the hosts. */
 @NullMarked
 package dev.drover.cli.host;
 

@@ -25,7 +25,7 @@ import picocli.CommandLine.Parameters;
 /** {@code drover image}. */
 @Command(name = "image", description = "Keep what VMs boot from.", footer = "  drover image ls")
 public final class ImageCommand {
-  private static final String REFERENCE = "An image's name, id or id prefix.";
+  private static final String REFERENCE = "An image's name, id, id prefix or source.";
   private static final List<Column<Image>> COLUMNS =
       List.of(
           new Column<>("NAME", Image::getName),
@@ -36,7 +36,9 @@ public final class ImageCommand {
                   Text.size(
                       image.getFilesList().stream().mapToLong(ImageFile::getSizeBytes).sum())),
           new Column<>("HOSTS", Image::getHostsCount),
-          new Column<>("AGE", image -> Text.age(image.getCreateTime())));
+          new Column<>("AGE", image -> Text.age(image.getCreateTime())),
+          new Column<>("KIND", Image::getKind),
+          new Column<>("SOURCE", Image::getSource));
 
   private final Invocation invocation;
 
@@ -47,8 +49,10 @@ public final class ImageCommand {
   @Command(
       name = "import",
       description = "Upload an image from files on this machine.",
-      footer =
-          "  drover image import base --kernel vmlinux --disk root.raw --cmdline root=/dev/vda")
+      footer = {
+        "  drover image import debian debian.qcow2",
+        "  drover image import base --kernel vmlinux --disk root.raw --cmdline root=/dev/vda"
+      })
   void upload(@Mixin NewImage image) throws IOException {
     var upload = new ImageUpload(invocation, image.header());
     for (Map.Entry<ImageFile.Role, Path> file : image.files().entrySet()) {

@@ -61,7 +61,11 @@ public final class ImageUpload {
         sendFile(call, index);
       }
       call.finishSending();
-      invocation.stdio().status(header.getName() + ": storing");
+      if (header.getFiles(0).getRole() == ImageFile.Role.BUNDLE) {
+        invocation.stdio().notice("Converting " + header.getName());
+      } else {
+        invocation.stdio().status(header.getName() + ": storing");
+      }
       return call.expect("the image was stored");
     }
   }

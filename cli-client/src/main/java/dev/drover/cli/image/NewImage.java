@@ -23,7 +23,8 @@ final class NewImage {
       index = "1",
       arity = "0..1",
       paramLabel = "FILE",
-      description = "A disk; the same as --disk.")
+      description =
+          "A qcow2 or raw cloud image, or an OCI or Docker archive; plain, gz, xz or zstd.")
   @Nullable Path file;
 
   @Option(
@@ -35,8 +36,17 @@ final class NewImage {
   @Option(names = "--initrd", paramLabel = "FILE", description = "The kernel's initial RAM disk.")
   @Nullable Path initrd;
 
-  @Option(names = "--disk", paramLabel = "FILE", description = "A raw disk; each VM gets a copy.")
+  @Option(
+      names = "--disk",
+      paramLabel = "FILE",
+      description = "A raw disk; each VM gets a copy. With no --kernel, the same as FILE.")
   @Nullable Path disk;
+
+  @Option(
+      names = "--checksum",
+      paramLabel = "[sha256:|sha512:]HEX",
+      description = "The hash that FILE must have.")
+  @Nullable Checksum checksum;
 
   @Option(
       names = "--cmdline",
@@ -76,6 +86,7 @@ final class NewImage {
     return ImportImageHeader.newBuilder()
         .setName(name)
         .setGuest(guest)
+        .setChecksum(checksum == null ? "" : checksum.text())
         .putAllLabels(labels)
         .build();
   }
@@ -84,13 +95,19 @@ final class NewImage {
     if (file != null && disk != null) {
       throw new ParameterException(command.commandLine(), "give FILE or --disk, not both");
     }
-    if (file == null && kernel == null) {
+    if (file == null && disk == null && kernel == null) {
       throw new ParameterException(command.commandLine(), "give FILE or --kernel");
+    }
+    if (kernel == null && initrd != null) {
+      throw new ParameterException(command.commandLine(), "--initrd needs --kernel");
+    }
+    if (kernel != null && checksum != null) {
+      throw new ParameterException(command.commandLine(), "give --checksum or --kernel, not both");
     }
     Map<Role, Path> files = new EnumMap<>(Role.class);
     putIfGiven(files, Role.KERNEL, kernel);
     putIfGiven(files, Role.INITRD, initrd);
-    putIfGiven(files, Role.DISK, file != null ? file : disk);
+    putIfGiven(files, kernel == null ? Role.BUNDLE : Role.DISK, file != null ? file : disk);
     return files;
   }
 

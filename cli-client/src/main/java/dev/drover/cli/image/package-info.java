@@ -1,4 +1,4 @@
-/** {@code drover image}, and the upload of an image's files. */
+/** {@code drover image}: uploading, pulling and listing images. */
 @NullMarked
 package dev.drover.cli.image;
 

@@ -4,12 +4,8 @@ import dev.drover.cli.connection.Cluster;
 import dev.drover.cli.connection.Reconnection;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.Stdio;
-import dev.drover.cli.output.Text;
-import dev.drover.settings.Choices;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
-import dev.drover.v1.MigrationProgress;
-import dev.drover.v1.MigrationProgress.Phase;
 import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc;
 import dev.drover.v1.WatchOperationRequest;
@@ -19,7 +15,7 @@ public final class OperationWatch {
   private final Cluster cluster;
   private final Stdio stdio;
   private Operation operation;
-  private Phase announced = Phase.PHASE_UNSPECIFIED;
+  private String announced = "";
 
   public OperationWatch(Invocation invocation, Operation operation) {
     this.cluster = invocation.cluster();
@@ -67,27 +63,20 @@ public final class OperationWatch {
             + operation.getId());
   }
 
-  /** A migration is long enough to deserve a line for each phase where no status line is drawn. */
   private void showProgress() {
-    if (!operation.hasMigration()) {
-      stdio.status(operation.getTargetName() + ": " + operation.getMessage());
-      return;
-    }
-    MigrationProgress progress = operation.getMigration();
-    String step =
-        "%s -> %s: %s"
-            .formatted(
-                progress.getSourceHost(),
-                progress.getDestinationHost(),
-                Choices.format(progress.getPhase()).replace('-', ' '));
+    Progress.of(operation)
+        .ifPresentOrElse(
+            this::show,
+            () -> stdio.status(operation.getTargetName() + ": " + operation.getMessage()));
+  }
+
+  /** Where no status line is drawn, each step gets a line. */
+  private void show(Progress progress) {
     if (stdio.colours(Stdio.Stream.ERR)) {
-      stdio.status(
-          "%s (sent %s of disk, %s of memory)"
-              .formatted(
-                  step, Text.size(progress.getDiskBytes()), Text.size(progress.getMemoryBytes())));
-    } else if (progress.getPhase() != announced) {
-      announced = progress.getPhase();
-      stdio.notice(step);
+      stdio.status(progress.step() + " " + progress.amount());
+    } else if (!progress.step().equals(announced)) {
+      announced = progress.step();
+      stdio.notice(announced);
     }
   }
 }

@@ -6,6 +6,8 @@ import com.google.protobuf.Duration;
 import com.google.protobuf.MapEntry;
 import com.google.protobuf.Message;
 import com.google.protobuf.Timestamp;
+import dev.drover.v1.DataDisk;
+import dev.drover.v1.GuestAddress;
 import java.util.ArrayList;
 import java.util.List;
 
@@ -37,6 +39,8 @@ public final class Details {
       case Timestamp time -> add(label, Text.time(time));
       case Duration duration -> add(label, Text.duration(duration));
       case Long bytes when field.getName().endsWith("_bytes") -> add(label, Text.size(bytes));
+      case DataDisk disk -> add(label, describe(disk));
+      case GuestAddress address -> add(label, describe(address));
       case Any _ -> {} // An error's details are for programs.
       case Message nested when nested.getAllFields().isEmpty() -> {}
       case Message nested -> {
@@ -45,6 +49,19 @@ public final class Details {
       }
       default -> add(label, value.toString());
     }
+  }
+
+  private static String describe(DataDisk disk) {
+    return "%s, %s%s"
+        .formatted(
+            disk.getSerial(),
+            Text.size(disk.getSizeBytes()),
+            disk.getReadOnly() ? ", read-only" : "");
+  }
+
+  private static String describe(GuestAddress address) {
+    String mac = address.getMac().isEmpty() ? "" : " (" + address.getMac() + ")";
+    return address.getAddress() + " on " + address.getInterface() + mac;
   }
 
   private void add(String label, String value) {

@@ -144,12 +144,19 @@ public final class Stdio {
     }
   }
 
+  /** Writes a guest program's bytes to standard error as they are. */
+  public synchronized void errorData(byte[] bytes) {
+    eraseStatus();
+    err.writeBytes(bytes);
+  }
+
   /** Returns whether standard output is a pipe whose reader, such as head, has had enough. */
   public boolean isReaderGone() {
     return readerGone;
   }
 
-  private synchronized void eraseStatus() {
+  /** Takes away the status line, if one is shown. */
+  public synchronized void eraseStatus() {
     if (statusShown) {
       err.print(ERASE_LINE);
       statusShown = false;

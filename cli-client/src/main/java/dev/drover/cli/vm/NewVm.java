@@ -1,13 +1,19 @@
 package dev.drover.cli.vm;
 
 import dev.drover.cli.connection.Cluster;
+import dev.drover.cli.image.Pulling;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.operation.Waiting;
 import dev.drover.settings.DataSize;
 import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.DataDisk;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Placement;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.VmSpec;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.Map;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
@@ -18,7 +24,9 @@ import picocli.CommandLine.Spec;
 
 /** The arguments of {@code vm create} and {@code vm run}. What is not given, the server chooses. */
 final class NewVm {
-  @Parameters(paramLabel = "IMAGE", description = "The image to boot; see 'drover image ls'.")
+  @Parameters(
+      paramLabel = "IMAGE",
+      description = "One of 'drover image ls', or a registry reference or URL to pull if need be.")
   String image = "";
 
   @Option(names = "--name", paramLabel = "NAME", description = "Default: made up from the image's.")
@@ -51,6 +59,17 @@ final class NewVm {
       description = "The VMM that its host must use: cloud-hypervisor or qemu.")
   Driver driver = Driver.DRIVER_UNSPECIFIED;
 
+  @Option(
+      names = "--data-disk",
+      paramLabel = "DISK",
+      description = "An empty disk to add, as " + DataDisks.SYNTAX + "; repeatable.")
+  List<DataDisk> dataDisks = new ArrayList<>();
+
+  @Option(names = "--no-direct-io", description = "Let its disks use the host's page cache.")
+  boolean noDirectIo;
+
+  @Mixin CloudInitOptions cloudInit = new CloudInitOptions();
+  @Mixin Pulling pulling = new Pulling();
   @Mixin Waiting waiting = new Waiting();
 
   @Spec(Spec.Target.MIXEE)
@@ -74,23 +93,35 @@ final class NewVm {
   @Option(
       names = "--storage",
       paramLabel = "SIZE",
-      description = "The root disk's size. Default: that of the image's disk.")
+      description =
+          "The root disk's size. Default: the image's; at least 10G for an OCI or cloud image.")
   void storage(DataSize size) {
     requirePositive("--storage", size.bytes());
     sizes.setStorageBytes(size.bytes());
   }
 
-  CreateVmRequest toRequest(boolean start) {
+  CreateVmRequest toRequest(Invocation invocation, boolean start) {
     var placement =
         Placement.newBuilder().setHost(host).putAllHostSelector(hostSelector).setDriver(driver);
-    return CreateVmRequest.newBuilder()
-        .setRequestId(Cluster.newRequestId())
-        .setName(name)
-        .setDescription(description)
-        .putAllLabels(labels)
-        .setSpec(sizes.setImage(image).setRestartPolicy(restart).setPlacement(placement))
-        .setStart(start)
-        .build();
+    VmSpec.Builder spec =
+        sizes
+            .clone()
+            .setImage(image)
+            .setRestartPolicy(restart)
+            .setPlacement(placement)
+            .addAllDataDisks(dataDisks)
+            .setNoDirectIo(noDirectIo);
+    cloudInit.read(invocation.stdio()).ifPresent(spec::setCloudInit);
+    var request =
+        CreateVmRequest.newBuilder()
+            .setRequestId(Cluster.newRequestId())
+            .setName(name)
+            .setDescription(description)
+            .putAllLabels(labels)
+            .setSpec(spec)
+            .setStart(start);
+    pulling.optionsIfSource(image, invocation.files()).ifPresent(request::setPull);
+    return request.build();
   }
 
   /** On the wire zero means the default, which is not what someone who typed it asked for. */

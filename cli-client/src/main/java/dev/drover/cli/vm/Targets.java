@@ -1,5 +1,6 @@
 package dev.drover.cli.vm;
 
+import dev.drover.cli.operation.Waiting;
 import java.util.List;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Parameters;

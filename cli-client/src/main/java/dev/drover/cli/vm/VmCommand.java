@@ -6,10 +6,12 @@ import static dev.drover.cli.connection.Cluster.newRequestId;
 import dev.drover.cli.connection.Pages;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.operation.OperationWatch;
+import dev.drover.cli.operation.Waiting;
 import dev.drover.cli.output.Column;
 import dev.drover.cli.output.Details;
 import dev.drover.cli.output.Text;
 import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
@@ -62,7 +64,7 @@ public final class VmCommand {
       description = "Create a VM, and leave it stopped.",
       footer = "  drover vm create demo --name web --cpus 2 --memory 1G")
   int create(@Mixin NewVm vm) {
-    return change(List.of(vm.image), vm.waiting, _ -> vms().createVm(vm.toRequest(false)));
+    return createVm(vm, false);
   }
 
   @Command(
@@ -70,7 +72,7 @@ public final class VmCommand {
       description = "Create a VM, and start it.",
       footer = "  drover vm run demo --name web --storage 10G --restart on-failure")
   int run(@Mixin NewVm vm) {
-    return change(List.of(vm.image), vm.waiting, _ -> vms().createVm(vm.toRequest(true)));
+    return createVm(vm, true);
   }
 
   @Command(
@@ -197,7 +199,7 @@ public final class VmCommand {
         ClientStream.open(service::migrateVm, request)) {
       started = updates.expect("the migration began");
     }
-    if (waiting.skipped) {
+    if (waiting.isSkipped()) {
       invocation.printer().one(started, Operation::getId);
     } else {
       Operation done = new OperationWatch(invocation, started).awaitSuccess();
@@ -245,18 +247,17 @@ public final class VmCommand {
     return invocation.forEach(references, invocation.cluster()::vm, Details::of);
   }
 
+  private int createVm(NewVm vm, boolean start) {
+    CreateVmRequest request = vm.toRequest(invocation, start);
+    return change(List.of(vm.image), vm.waiting, _ -> vms().createVm(request));
+  }
+
   private int change(Targets targets, Function<String, Operation> begin) {
     return change(targets.vms, targets.waiting, begin);
   }
 
   private int change(List<String> references, Waiting waiting, Function<String, Operation> begin) {
-    if (waiting.skipped) {
-      return invocation.forEach(references, begin, Operation::getId);
-    }
-    return invocation.forEach(
-        references,
-        vm -> resultOf(new OperationWatch(invocation, begin.apply(vm)).awaitSuccess()),
-        Vm::getName);
+    return waiting.forEach(invocation, references, begin, VmCommand::resultOf, Vm::getName);
   }
 
   private VmServiceGrpc.VmServiceBlockingStub vms() {

@@ -13,11 +13,14 @@ import java.nio.file.Path;
 import java.util.HexFormat;
 
 /** Decodes a file by YAML's own rule: a byte-order mark, else the zeros in the first character. */
-final class TextDecoder {
+public final class TextDecoder {
   private TextDecoder() {}
 
-  /** Refuses a legacy code page, since guessing one would silently change the text. */
-  static String decode(Path file, byte[] bytes) {
+  /**
+   * Returns the text without its byte-order mark. Refuses a legacy code page, since guessing one
+   * would silently change the text.
+   */
+  public static String decode(Path file, byte[] bytes) {
     Charset charset = detect(bytes);
     CharBuffer text = CharBuffer.allocate(bytes.length);
     boolean broken = charset.newDecoder().decode(ByteBuffer.wrap(bytes), text, true).isError();
@@ -27,7 +30,7 @@ final class TextDecoder {
       throw new SettingsException(
           "%s:%d: not valid %s; save the file as UTF-8".formatted(file, line, charset));
     }
-    return text.toString();
+    return text.toString().replaceFirst("^\ufeff", "");
   }
 
   private static Charset detect(byte[] bytes) {
