@@ -12,7 +12,9 @@ import dev.drover.agent.cluster.Outbox;
 import dev.drover.agent.cluster.SyncClient;
 import dev.drover.agent.host.AgentSettings;
 import dev.drover.agent.host.DataDirectory;
+import dev.drover.agent.host.Firmwares;
 import dev.drover.agent.host.HostAbilities;
+import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
 import dev.drover.agent.peers.PeerChannels;
 import dev.drover.agent.v1.ClusterServiceGrpc;
@@ -93,9 +95,13 @@ final class Agent implements AutoCloseable {
     blobs.onChange(outbox::blobsChanged);
 
     var timeouts = new VmmTimeouts(scale.apply(settings.socketWaitOrDefault()), scale);
+    Firmwares firmwares = Firmwares.of(settings);
     VmmDriver cloudHypervisor =
-        new CloudHypervisorDriver(abilities.cloudHypervisor().path(), timeouts);
-    VmmDriver qemu = new QemuDriver(abilities.qemu().path(), abilities.kvm().isGood(), timeouts);
+        new CloudHypervisorDriver(
+            abilities.cloudHypervisor().path(), firmwares.cloudHypervisor(), timeouts);
+    VmmDriver qemu =
+        new QemuDriver(
+            abilities.qemu().path(), firmwares.qemu(), abilities.kvm().isGood(), timeouts);
     var environment =
         new VmEnvironment(
             kind -> kind == Driver.QEMU ? qemu : cloudHypervisor,
@@ -164,6 +170,7 @@ final class Agent implements AutoCloseable {
           .addService(BlobEndpoint.serving(blobs, clock))
           .addService(MigrationEndpoint.serving(vms, peers, limits))
           .addService(ConsoleEndpoint.serving(vms))
+          .addService(MachineEndpoint.serving(vms))
           .addService(new HealthStatusManager().getHealthService())
           .addService(ProtoReflectionServiceV1.newInstance())
           .build()

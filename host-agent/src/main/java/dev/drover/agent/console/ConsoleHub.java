@@ -53,6 +53,7 @@ public final class ConsoleHub {
 
   private volatile @Nullable ConsolePump pump;
   private volatile boolean doublesCtrlO;
+  private volatile Runnable resizer = this::resizeFailed;
 
   /** Opens a hub on its log directory, and goes on from the output that is logged there. */
   public ConsoleHub(ConsoleDevice device, boolean resizable, Path directory, int historyBytes)
@@ -214,15 +215,36 @@ public final class ConsoleHub {
     log.close();
   }
 
-  boolean isResizable() {
+  /** Returns whether the port itself tells the guest its size. */
+  public boolean isResizable() {
     return resizable;
+  }
+
+  /** Has {@code other}, which must not block, pass on each new size that the port cannot. */
+  public void resizeThrough(Runnable other) {
+    resizer = other;
+  }
+
+  /** Returns the size that was last asked for. */
+  public synchronized Optional<WindowSize> size() {
+    return Optional.ofNullable(size);
+  }
+
+  /** Tells each viewer that has asked for a size, once, that it has not reached the guest. */
+  public synchronized void resizeFailed() {
+    viewers.forEach(Viewer::tellOfNoResize);
+    notifyAll();
   }
 
   void resize(WindowSize wanted) {
     synchronized (this) {
       size = wanted;
     }
-    applySize();
+    if (resizable) {
+      applySize();
+    } else {
+      resizer.run();
+    }
   }
 
   /**

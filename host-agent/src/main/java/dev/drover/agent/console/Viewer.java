@@ -41,6 +41,7 @@ public final class Viewer implements AutoCloseable {
   private final Deque<PlacedNotice> notices = new ArrayDeque<>();
   private long offset;
   private long endOffset = Long.MAX_VALUE;
+  private boolean hasResized;
   private boolean toldOfNoResize;
 
   private Duration rest = Duration.ZERO;
@@ -124,10 +125,10 @@ public final class Viewer implements AutoCloseable {
     if (readOnly) {
       return true;
     }
-    hub.resize(size);
-    if (!hub.isResizable()) {
-      tellOfNoResize();
+    synchronized (hub) {
+      hasResized = true;
     }
+    hub.resize(size);
     // Writing nothing waits for the outcome of a migration that has already copied the size.
     return write(ByteString.EMPTY);
   }
@@ -165,17 +166,16 @@ public final class Viewer implements AutoCloseable {
         .build();
   }
 
-  private void tellOfNoResize() {
-    synchronized (hub) {
-      if (!toldOfNoResize) {
-        toldOfNoResize = true;
-        tell(
-            ConsoleNotice.newBuilder()
-                .setKind(ConsoleNotice.Kind.RESIZE_UNSUPPORTED)
-                .setMessage("this console cannot tell the guest its size; use stty there")
-                .build());
-        hub.notifyAll();
-      }
+  /** The caller holds the hub's monitor. */
+  void tellOfNoResize() {
+    if (hasResized && !toldOfNoResize) {
+      toldOfNoResize = true;
+      tell(
+          ConsoleNotice.newBuilder()
+              .setKind(ConsoleNotice.Kind.RESIZE_UNSUPPORTED)
+              .setMessage(
+                  "this console cannot tell the guest its size until qemu-guest-agent runs there; use stty")
+              .build());
     }
   }
 

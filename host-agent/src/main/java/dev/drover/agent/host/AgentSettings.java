@@ -28,6 +28,8 @@ public record AgentSettings(
     @Nullable DriverSetting driver,
     @Nullable Path cloudHypervisor,
     @Nullable Path qemu,
+    @Nullable Path cloudHypervisorFirmware,
+    @Nullable Path qemuFirmware,
     @Nullable Integer cpus,
     @Nullable DataSize memory,
     @Nullable Map<String, String> labels,
@@ -76,7 +78,7 @@ public record AgentSettings(
     if (file == null && Files.notExists(DEFAULT_FILE)) {
       return new AgentSettings(
           null, null, null, null, null, null, null, null, null, null, null, null, null, null, null,
-          null, null);
+          null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), AgentSettings.class);
   }

@@ -2,7 +2,9 @@ package dev.drover.agent.host;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.drover.agent.provisioning.DiskTool;
 import dev.drover.agent.vm.RunDirectory;
+import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
@@ -12,8 +14,8 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Locale;
 import java.util.concurrent.Callable;
+import java.util.function.Supplier;
 
 /** Says what a host can and cannot do, and how to fix what it cannot. */
 public final class Doctor {
@@ -30,6 +32,12 @@ public final class Doctor {
     checks.add(new Check("cloud-hypervisor", abilities.cloudHypervisor().finding(), false));
     checks.add(new Check("qemu", abilities.qemu().finding(), false));
     checks.add(new Check("driver", attempt(() -> driver(settings, abilities)), true));
+    Firmwares firmwares = Firmwares.of(settings);
+    checks.add(presence("cloud-hypervisor firmware", firmwares.cloudHypervisor()::locate));
+    checks.add(presence("qemu firmware", firmwares.qemu()::locate));
+    for (DiskTool tool : DiskTool.values()) {
+      checks.add(presence(tool.fileName(), tool::locate));
+    }
     Finding directory =
         attempt(() -> writable("data_dir", new DataDirectory(settings.dataDirOrDefault()).path()));
     checks.add(new Check("data_dir", directory, true));
@@ -55,10 +63,13 @@ public final class Doctor {
     return checks;
   }
 
+  private static Check presence(String subject, Supplier<Path> locate) {
+    return new Check(subject, attempt(() -> Finding.good(locate.get().toString())), false);
+  }
+
   private static Finding driver(AgentSettings settings, HostAbilities abilities) {
     HostAbilities.Choice choice = abilities.choose(settings.driverOrDefault());
-    return Finding.good(
-        choice.driver().name().toLowerCase(Locale.ROOT).replace('_', '-') + ": " + choice.reason());
+    return Finding.good(Choices.format(choice.driver()) + ": " + choice.reason());
   }
 
   private static Finding writable(String setting, Path directory) {

@@ -25,6 +25,7 @@ final class DiskMirror implements Closeable {
   private static final Duration REST_BETWEEN_PASSES = Duration.ofMillis(200);
 
   private final List<SparseFile> files = new ArrayList<>();
+  private final List<SparseFile> writtenPastCache = new ArrayList<>();
   private final List<BlockSender> senders = new CopyOnWriteArrayList<>();
   private final AtomicInteger passes = new AtomicInteger();
   private final CountDownLatch stopFollowing = new CountDownLatch(1);
@@ -32,6 +33,9 @@ final class DiskMirror implements Closeable {
 
   void add(Machine machine, Machine.Disk disk, BlockLink link) throws IOException {
     files.add(SparseFile.openForReading(machine.resolve(disk.file())));
+    if (machine.directAlignment(disk).isPresent()) {
+      writtenPastCache.add(files.getLast());
+    }
     senders.add(new BlockSender(files.getLast(), machine.directory(), link));
   }
 
@@ -60,6 +64,11 @@ final class DiskMirror implements Closeable {
   void finish() throws IOException {
     stopFollowing.countDown();
     following.join();
+    // Earlier passes cached pages while the VMM wrote past them, and Linux does not promise that
+    // each such write has evicted its page.
+    for (SparseFile file : writtenPastCache) {
+      file.dropCache();
+    }
     pass(() -> true);
   }
 

@@ -76,7 +76,7 @@ final class IncomingMigration {
 
   /** Receives disks, memory and console history, and returns the message that follows them. */
   private Prepare receiveCopy(MovingGuest guest) throws IOException {
-    for (Machine.Disk disk : guest.machine().disks()) {
+    for (Machine.Disk disk : guest.machine().ownDisks()) {
       files.add(SparseFile.openForWriting(guest.machine().resolve(disk.file()), disk.sizeBytes()));
       disks.put(disk.name(), new BlockReceiver(files.getLast()));
     }

@@ -79,7 +79,8 @@ final class OutgoingMigration implements Switchover {
   }
 
   @Override
-  public void beforePause() {
+  public void beforePause() throws InterruptedException {
+    vm.departure().holdCommands(epoch());
     vm.departure().holdInput(epoch());
   }
 
@@ -120,7 +121,7 @@ final class OutgoingMigration implements Switchover {
   private Duration move(MovingGuest guest, DestinationLink destination)
       throws IOException, InterruptedException {
     feed.enter(Phase.COPYING_DISKS);
-    for (Machine.Disk disk : guest.machine().disks()) {
+    for (Machine.Disk disk : guest.machine().ownDisks()) {
       disks.add(guest.machine(), disk, destination.disk(disk.name()));
       diskGibs += disk.sizeBytes() >> 30;
     }

@@ -4,7 +4,9 @@ import static java.util.Objects.requireNonNull;
 
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.console.ConsoleSocket;
+import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.transport.errors.DroverException;
@@ -24,12 +26,10 @@ public final class Consoles {
   private final ConsoleDevice primary;
   private final ConsoleSocket socket;
 
-  Consoles(
-      VmDirectory directory, Assignment assignment, VmmDriver driver, VmEnvironment environment)
+  Consoles(VmDirectory directory, Blueprint blueprint, VmmDriver driver, VmEnvironment environment)
       throws IOException {
-    boolean virtio =
-        assignment.getGuest().getVirtioConsole() && driver.canResize(ConsoleDevice.VIRTIO);
-    primary = virtio ? ConsoleDevice.VIRTIO : ConsoleDevice.SERIAL;
+    Assignment assignment = blueprint.assignment();
+    primary = blueprint.primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
     for (ConsoleDevice device : List.of(ConsoleDevice.SERIAL, ConsoleDevice.VIRTIO)) {
       hubs.put(
           device,
@@ -40,7 +40,8 @@ public final class Consoles {
               environment.consoleHistoryBytes()));
     }
     if (!assignment.getGuest().getVerbatimCtrlO()
-        && directory.machine(assignment, primary).cmdline().contains("console=hvc0")) {
+        && blueprint.machine(directory.path(), primary).boot() instanceof Machine.Kernel kernel
+        && kernel.cmdline().contains("console=hvc0")) {
       requireNonNull(hubs.get(ConsoleDevice.VIRTIO)).doubleCtrlO();
     }
     socket =

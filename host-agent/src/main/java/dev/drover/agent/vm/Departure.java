@@ -88,6 +88,17 @@ public final class Departure {
         });
   }
 
+  /** Keeps new commands from the guest agent, and waits for the answer to the one in hand. */
+  public void holdCommands(long epoch) throws InterruptedException {
+    queue.run(
+        () -> {
+          if (isAt(Stage.SENDING, epoch)) {
+            guest.contact().holdForSwitchover();
+          }
+        });
+    guest.contact().agent().awaitSilence();
+  }
+
   /** Keeps new input from the VMM, which is about to pause. */
   public void holdInput(long epoch) {
     queue.run(

@@ -1,10 +1,11 @@
 package dev.drover.agent.vm;
 
 import dev.drover.agent.console.ConsoleHub;
+import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.linux.DetachedProcess;
+import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
-import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
@@ -12,9 +13,11 @@ import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmProcess;
 import dev.drover.settings.Durations;
+import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleNotice.Kind;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Launch;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
@@ -43,6 +46,7 @@ final class Guest {
   private final VmmDriver driver;
   private final Consoles consoles;
   private final Machine machine;
+  private final AgentContact contact;
   private final List<Consumer<String>> surpriseListeners = new ArrayList<>();
   private final GracePeriod gracePeriod;
   private @Nullable VmmProcess vmm;
@@ -53,11 +57,14 @@ final class Guest {
     this.ledger = ledger;
     this.queue = queue;
     this.environment = environment;
-    Assignment assignment = ledger.record().getAssignment();
+    var blueprint = new Blueprint(ledger.record().getAssignment());
     driver = environment.drivers().apply(ledger.record().getDriver());
-    consoles = new Consoles(directory, assignment, driver, environment);
-    machine = directory.machine(assignment, consoles.primary());
-    gracePeriod = new GracePeriod(queue, environment.timeouts().scale());
+    consoles = new Consoles(directory, blueprint, driver, environment);
+    machine = blueprint.machine(directory.path(), consoles.primary());
+    TimeScale scale = environment.timeouts().scale();
+    var agent = new GuestAgent(machine.resolve(Machine.GUEST_SOCKET), driver, scale);
+    contact = new AgentContact(ledger, queue, agent, consoles, scale);
+    gracePeriod = new GracePeriod(queue, scale);
   }
 
   Machine machine() {
@@ -66,6 +73,25 @@ final class Guest {
 
   Consoles consoles() {
     return consoles;
+  }
+
+  AgentContact contact() {
+    return contact;
+  }
+
+  /** Says what {@link #boot} does. Any thread may ask. */
+  Launch describeLaunch() {
+    return Launch.newBuilder()
+        .setDirectory(machine.directory().toString())
+        .addAllCommand(driver.command(machine, false))
+        .setConfiguration(driver.configuration(machine).orElse(""))
+        .build();
+  }
+
+  /** Lets go of the consoles and the guest agent, and leaves the VMM as it is. */
+  void close() throws IOException {
+    contact.close();
+    consoles.close();
   }
 
   boolean hasVmm() {

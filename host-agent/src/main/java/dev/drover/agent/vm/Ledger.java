@@ -3,6 +3,7 @@ package dev.drover.agent.vm;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.v1.GuestInfo;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -19,6 +20,8 @@ final class Ledger {
   private final Consumer<VmReport> reports;
   private final Path consoleSocket;
   private volatile VmRecord record;
+  private volatile Optional<GuestInfo> guestInfo = Optional.empty();
+  private Runnable changeListener = () -> {};
 
   Ledger(VmRecord record, RecordFile file, Path consoleSocket, Consumer<VmReport> reports) {
     this.consoleSocket = consoleSocket;
@@ -41,6 +44,21 @@ final class Ledger {
 
   String name() {
     return record.getAssignment().getName();
+  }
+
+  /** Runs {@code listener} after each change, before that is reported. */
+  void onChange(Runnable listener) {
+    changeListener = listener;
+  }
+
+  /**
+   * Reports what the guest said in one of its boots, for as long as that runs. It is not stored.
+   */
+  void observe(int bootCount, Optional<GuestInfo> said) {
+    if (isRunning(bootCount)) {
+      guestInfo = said;
+      report().ifPresent(reports);
+    }
   }
 
   /** Makes a change that others will rely on. If it cannot be stored, it is not made. */
@@ -78,6 +96,7 @@ final class Ledger {
       default -> {
         VmReport.Builder report = reportOf(current).toBuilder();
         report.getRuntimeBuilder().setConsoleSocket(consoleSocket.toString());
+        guestInfo.ifPresent(info -> report.setGuest(info));
         yield Optional.of(report.build());
       }
     };
@@ -105,7 +124,16 @@ final class Ledger {
     if (changed.getState() != record.getState()) {
       log.info("{} is {} {}", name(), changed.getState(), changed.getStateReason());
     }
+    int bootCount = record.getRuntime().getBootCount();
     record = changed;
+    if (!isRunning(bootCount)) {
+      guestInfo = Optional.empty();
+    }
+    changeListener.run();
     report().ifPresent(reports);
+  }
+
+  private boolean isRunning(int bootCount) {
+    return Lifecycle.isRunning(state()) && record.getRuntime().getBootCount() == bootCount;
   }
 }

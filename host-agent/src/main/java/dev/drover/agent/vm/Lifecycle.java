@@ -72,6 +72,11 @@ final class Lifecycle {
         || state == State.STOPPING;
   }
 
+  /** Returns whether the guest of a VM in this state is at work. */
+  static boolean isRunning(State state) {
+    return state == State.RUNNING || state == State.STOPPING;
+  }
+
   private static Step carryOut(Order order, VmRecord record) {
     if (order.getVerb() == Order.Verb.DELETE) {
       return Action.DELETE;

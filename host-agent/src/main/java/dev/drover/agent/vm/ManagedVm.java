@@ -1,5 +1,8 @@
 package dev.drover.agent.vm;
 
+import dev.drover.agent.guestagent.GuestAgent;
+import dev.drover.agent.provisioning.Blueprint;
+import dev.drover.agent.provisioning.Provisioner;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Assignment;
@@ -9,6 +12,7 @@ import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Launch;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
@@ -83,6 +87,14 @@ public final class ManagedVm {
     return guest.machine().resolve(Machine.VMM_LOG);
   }
 
+  public GuestAgent guestAgent() {
+    return guest.contact().agent();
+  }
+
+  public Launch describeLaunch() {
+    return guest.describeLaunch();
+  }
+
   public boolean isGone() {
     return queue.isClosed();
   }
@@ -112,6 +124,9 @@ public final class ManagedVm {
             case SENDING, HANDED_OVER -> departure.recover();
             case EXPECTED -> erase();
             default -> guest.adopt();
+          }
+          if (!queue.isClosed()) {
+            guest.contact().update();
           }
         });
   }
@@ -177,7 +192,7 @@ public final class ManagedVm {
       queue.run(
           () -> {
             queue.close();
-            consoles().close();
+            guest.close();
           });
     } catch (DroverException e) {
       if (e.reason() != ErrorReason.RESOURCE_NOT_FOUND) {
@@ -262,7 +277,7 @@ public final class ManagedVm {
   }
 
   /** The queue stays free while the image is fetched, so that a delete need not wait for it. */
-  private boolean provisionOnceFetched() throws IOException {
+  private boolean provisionOnceFetched() throws IOException, InterruptedException {
     if (imageFetch == null) {
       imageFetch = environment.fetcher().ensure(ledger.record().getAssignment().getFilesList());
       var _ = imageFetch.whenComplete((_, _) -> queue.post(this::reconcile));
@@ -277,9 +292,18 @@ public final class ManagedVm {
     return true;
   }
 
-  private void provision() throws IOException {
-    directory.provision(
-        guest.machine(), ledger.record().getAssignment().getFilesList(), environment.blobs());
+  private void provision() throws IOException, InterruptedException {
+    var provisioner =
+        new Provisioner(
+            new Blueprint(record().getAssignment()),
+            directory.path(),
+            environment.blobs(),
+            environment.timeouts().scale());
+    if (ledger.stage() == Custody.Stage.EXPECTED) {
+      provisioner.createForArrival();
+    } else {
+      provisioner.create();
+    }
     ledger.commit(record -> record.setProvisioned(true).setState(State.STOPPED).clearStateReason());
   }
 
@@ -293,7 +317,7 @@ public final class ManagedVm {
 
   private void erase() throws IOException {
     guest.kill();
-    consoles().close();
+    guest.close();
     directory.delete();
     queue.close();
     onGone.run();

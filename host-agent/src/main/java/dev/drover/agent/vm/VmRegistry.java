@@ -196,7 +196,7 @@ public final class VmRegistry {
     try {
       directory.record().write(record);
       return register(directory, record);
-    } catch (IOException e) {
+    } catch (IOException | DroverException e) {
       directory.delete();
       throw e;
     }

@@ -1,34 +1,69 @@
 package dev.drover.agent.vmm;
 
+import dev.drover.agent.linux.DirectIo;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.OptionalInt;
 
 /**
  * What a VMM is to run. The VMM works in {@code directory}, and is given only the relative names
  * here, so that its state is valid in any other directory on any other host.
  *
- * @param cmdline the kernel's whole command line
+ * @param disks in the order in which the guest finds them
  */
-public record Machine(
-    Path directory,
-    int cpus,
-    long memoryBytes,
-    String cmdline,
-    boolean hasInitrd,
-    List<Disk> disks) {
+public record Machine(Path directory, int cpus, long memoryBytes, Boot boot, List<Disk> disks) {
   public static final String KERNEL = "kernel";
   public static final String INITRD = "initrd";
+  public static final String FIRMWARE = "firmware.fd";
   public static final String API_SOCKET = "api.sock";
+  public static final String GUEST_SOCKET = "guest.sock";
   public static final String MIGRATION_SOCKET = "migrate.sock";
   public static final String VMM_LOG = "vmm.log";
 
   /** No socket in a VM's directory has a longer name. */
   public static final int MAX_SOCKET_NAME = MIGRATION_SOCKET.length();
 
-  /** A writable raw disk. Its name is also its serial number in the guest. */
-  public record Disk(String name, long sizeBytes) {
+  /** Each disk takes one of a PCI bus's 32 slots, and the other devices take five. */
+  public static final int MAX_DISKS = 27;
+
+  /** Where the guest agent listens, on a VMM that offers it vsock. */
+  public static final int VSOCK_GUEST_ID = 3;
+
+  public static final int VSOCK_AGENT_PORT = 1024;
+
+  /** How a machine starts. */
+  public sealed interface Boot {}
+
+  /** The VMM loads the kernel, and gives it this whole command line. */
+  public record Kernel(String cmdline, boolean hasInitrd) implements Boot {}
+
+  /** The host's UEFI firmware boots from the first disk. */
+  public record Uefi() implements Boot {}
+
+  /** How a VMM uses a disk's file. */
+  public enum Access {
+    /** It writes through the host's page cache. */
+    CACHED,
+    /** It writes past the host's page cache, where this host allows that. */
+    DIRECT,
+    /** It only reads a file that is the VM's own. */
+    READ_ONLY,
+    /** It only reads a blob, which other VMs share and which travels by digest. */
+    SHARED
+  }
+
+  /** A raw disk. Its name is also its serial number in the guest. */
+  public record Disk(String name, long sizeBytes, Access access) {
+    public Disk(String name, long sizeBytes) {
+      this(name, sizeBytes, Access.CACHED);
+    }
+
     public String file() {
       return name + ".raw";
+    }
+
+    public boolean isReadOnly() {
+      return access == Access.READ_ONLY || access == Access.SHARED;
     }
   }
 
@@ -36,7 +71,30 @@ public record Machine(
     disks = List.copyOf(disks);
   }
 
+  /** Describes a machine that boots a kernel directly. */
+  public Machine(
+      Path directory,
+      int cpus,
+      long memoryBytes,
+      String cmdline,
+      boolean hasInitrd,
+      List<Disk> disks) {
+    this(directory, cpus, memoryBytes, new Kernel(cmdline, hasInitrd), disks);
+  }
+
   public Path resolve(String name) {
     return directory.resolve(name);
+  }
+
+  /** Returns the disks that are this VM's alone, and so must move with it. */
+  public List<Disk> ownDisks() {
+    return disks.stream().filter(disk -> disk.access() != Access.SHARED).toList();
+  }
+
+  /** Returns the alignment that direct I/O needs, if the disk wants it and this host has it. */
+  public OptionalInt directAlignment(Disk disk) {
+    return disk.access() == Access.DIRECT
+        ? DirectIo.alignment(resolve(disk.file()))
+        : OptionalInt.empty();
   }
 }

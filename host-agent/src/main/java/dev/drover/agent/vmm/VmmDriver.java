@@ -2,11 +2,15 @@ package dev.drover.agent.vmm;
 
 import dev.drover.v1.ConsoleDevice;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Consumer;
 
 /** One kind of virtual machine monitor. */
 public interface VmmDriver {
+  /** Returns the VMM's executable. */
+  Path program();
 
   /** Returns whether the guest can be told the size of this console. */
   boolean canResize(ConsoleDevice device);
@@ -16,6 +20,12 @@ public interface VmmDriver {
 
   /** Returns the command that starts a VMM, to boot the machine or else to receive it. */
   List<String> command(Machine machine, boolean receiving);
+
+  /** Returns the JSON that {@link Vmm#create} gives the VMM, unless the command says everything. */
+  Optional<String> configuration(Machine machine);
+
+  /** Turns a new connection to {@link Machine#GUEST_SOCKET} into one to the guest's agent. */
+  void reachGuestAgent(UnixConnection connection) throws IOException;
 
   /**
    * Removes what an earlier VMM left in the machine's directory, and makes what a new one needs.

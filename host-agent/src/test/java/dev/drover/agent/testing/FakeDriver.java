@@ -2,13 +2,16 @@ package dev.drover.agent.testing;
 
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.v1.ConsoleDevice;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Consumer;
 
@@ -20,6 +23,9 @@ public final class FakeDriver implements VmmDriver, Closeable {
   /** What runs in the place of a new VMM, if anything. */
   public volatile String brokenProgram = "";
 
+  /** What counts as a VMM when processes are swept. */
+  public volatile Path program = Path.of("/bin/sh");
+
   private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
 
   public FakeVmm latest() {
@@ -29,6 +35,19 @@ public final class FakeDriver implements VmmDriver, Closeable {
   public int launches() {
     return started.size();
   }
+
+  @Override
+  public Path program() {
+    return program;
+  }
+
+  @Override
+  public Optional<String> configuration(Machine machine) {
+    return Optional.of("{\"cpus\":" + machine.cpus() + "}");
+  }
+
+  @Override
+  public void reachGuestAgent(UnixConnection connection) {}
 
   @Override
   public boolean canResize(ConsoleDevice device) {

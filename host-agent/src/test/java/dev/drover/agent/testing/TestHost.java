@@ -9,6 +9,7 @@ import dev.drover.agent.attach.ConsoleEndpoint;
 import dev.drover.agent.blobs.BlobEndpoint;
 import dev.drover.agent.blobs.BlobFetcher;
 import dev.drover.agent.blobs.BlobStore;
+import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
 import dev.drover.agent.v1.AllowReadRequest;
 import dev.drover.agent.v1.Assignment;
@@ -112,6 +113,7 @@ public final class TestHost implements Closeable {
         grpc.server(address)
             .addService(BlobEndpoint.serving(blobs, () -> now))
             .addService(ConsoleEndpoint.serving(vms))
+            .addService(MachineEndpoint.serving(vms))
             .addService(
                 MigrationEndpoint.serving(
                     vms, this::channelTo, new MigrationEndpoint.Limits(migrationTimeout, scale)))

@@ -10,6 +10,7 @@ import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.agent.vmm.Machine;
 import dev.drover.settings.TimeScale;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Vm.State;
@@ -24,7 +25,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class OrdersTest extends OneVmFixture {
   @Test
   void aVmIsMadeFromItsImage() throws IOException {
-    assertThat(boot().machine.cmdline()).isEqualTo("console=ttyS0");
+    assertThat(boot().machine.boot()).isEqualTo(new Machine.Kernel("console=ttyS0", false));
     assertThat(host.vmDirectory().resolve("kernel"))
         .hasBinaryContent(TestHost.KERNEL.toByteArray());
     assertThat(Files.readString(host.vmDirectory().resolve("root.raw")))

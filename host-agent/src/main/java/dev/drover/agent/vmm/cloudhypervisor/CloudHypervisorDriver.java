@@ -1,27 +1,43 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ConsoleDevice;
 import java.io.IOException;
+import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Consumer;
 
 /** Starts Cloud Hypervisor with no VM, which is then created or received through its API. */
 public final class CloudHypervisorDriver implements VmmDriver {
+  private static final int MAX_VSOCK_REPLY_BYTES = 32;
+
   private final Path program;
+  private final Firmware firmware;
   private final VmmTimeouts timeouts;
   private final FileChanges fileChanges = new FileChanges();
 
-  public CloudHypervisorDriver(Path program, VmmTimeouts timeouts) {
+  public CloudHypervisorDriver(Path program, Firmware firmware, VmmTimeouts timeouts) {
     this.program = program;
+    this.firmware = firmware;
     this.timeouts = timeouts;
+  }
+
+  @Override
+  public Path program() {
+    return program;
   }
 
   @Override
@@ -47,11 +63,37 @@ public final class CloudHypervisorDriver implements VmmDriver {
   }
 
   @Override
+  public Optional<String> configuration(Machine machine) {
+    return Optional.of(VmConfig.of(machine).toString());
+  }
+
+  /** The VMM answers "OK" and a port, or hangs up if nothing in the guest listens. */
+  @Override
+  public void reachGuestAgent(UnixConnection connection) throws IOException {
+    connection.output().write(("CONNECT " + Machine.VSOCK_AGENT_PORT + "\n").getBytes(UTF_8));
+    InputStream reply = connection.input();
+    for (int count = 0; count < MAX_VSOCK_REPLY_BYTES; count++) {
+      if (reply.read() == '\n') {
+        return;
+      }
+    }
+    throw new IOException("nothing listens on the guest agent's vsock port");
+  }
+
+  @Override
   public void prepareDirectory(Machine machine) throws IOException {
     Files.deleteIfExists(machine.resolve(Machine.API_SOCKET));
     Files.deleteIfExists(machine.resolve(Machine.MIGRATION_SOCKET));
     Files.deleteIfExists(machine.resolve(EventMonitor.FILE));
+    Files.deleteIfExists(machine.resolve(Machine.GUEST_SOCKET));
     DurableFiles.createDirectories(machine.resolve(EventMonitor.DIRECTORY));
+    if (machine.boot() instanceof Machine.Uefi) {
+      // It is read into the guest's memory at each boot, so an arriving guest may have had another.
+      Files.copy(
+          firmware.locate(),
+          machine.resolve(Machine.FIRMWARE),
+          StandardCopyOption.REPLACE_EXISTING);
+    }
   }
 
   @Override

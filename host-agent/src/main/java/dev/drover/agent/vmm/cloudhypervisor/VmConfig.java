@@ -3,7 +3,9 @@ package dev.drover.agent.vmm.cloudhypervisor;
 import com.fasterxml.jackson.databind.node.ArrayNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import dev.drover.agent.linux.DirectIo;
 import dev.drover.agent.vmm.Machine;
+import java.util.OptionalInt;
 
 /** Describes a {@link Machine} in Cloud Hypervisor's terms. */
 public final class VmConfig {
@@ -14,25 +16,41 @@ public final class VmConfig {
     ObjectNode config = JsonNodeFactory.instance.objectNode();
     config.putObject("cpus").put("boot_vcpus", machine.cpus()).put("max_vcpus", machine.cpus());
     config.putObject("memory").put("size", machine.memoryBytes());
-    ObjectNode payload =
-        config.putObject("payload").put("kernel", Machine.KERNEL).put("cmdline", machine.cmdline());
-    if (machine.hasInitrd()) {
-      payload.put("initramfs", Machine.INITRD);
+    ObjectNode payload = config.putObject("payload");
+    if (machine.boot() instanceof Machine.Kernel(String cmdline, boolean hasInitrd)) {
+      payload.put("kernel", Machine.KERNEL).put("cmdline", cmdline);
+      if (hasInitrd) {
+        payload.put("initramfs", Machine.INITRD);
+      }
+    } else {
+      payload.put("firmware", Machine.FIRMWARE);
     }
     ArrayNode disks = config.putArray("disks");
-    for (Machine.Disk disk : machine.disks()) {
-      // Without image_type, writes to the first sector fail. The default serial names an inode.
-      disks
-          .addObject()
-          .put("id", disk.name())
-          .put("path", disk.file())
-          .put("image_type", "Raw")
-          .put("serial", disk.name());
-    }
+    machine.disks().forEach(disk -> describe(machine, disk, disks.addObject()));
+    config
+        .putObject("vsock")
+        .put("cid", Machine.VSOCK_GUEST_ID)
+        .put("socket", Machine.GUEST_SOCKET);
     config.putObject("rng").put("src", "/dev/urandom");
     // Not a socket: a client that dies with output unread ends that port until the next reboot.
     config.putObject("serial").put("mode", "Pty");
     config.putObject("console").put("mode", "Pty");
     return config.put("pvpanic", true);
+  }
+
+  private static void describe(Machine machine, Machine.Disk disk, ObjectNode config) {
+    // Without image_type, writes to the first sector fail. The default serial names an inode.
+    config
+        .put("id", disk.name())
+        .put("path", disk.file())
+        .put("image_type", "Raw")
+        .put("serial", disk.name());
+    if (disk.isReadOnly()) {
+      config.put("readonly", true);
+    }
+    // The alignment becomes the guest's sector size, which images and other hosts take to be 512.
+    if (machine.directAlignment(disk).equals(OptionalInt.of(DirectIo.SECTOR_BYTES))) {
+      config.put("direct", true);
+    }
   }
 }

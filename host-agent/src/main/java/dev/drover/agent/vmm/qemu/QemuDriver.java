@@ -1,17 +1,21 @@
 package dev.drover.agent.vmm.qemu;
 
+import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.v1.ConsoleDevice;
 import java.io.IOException;
+import java.io.OutputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 
@@ -23,15 +27,28 @@ public final class QemuDriver implements VmmDriver {
    */
   private static final long EMULATOR_EXTRA_BYTES = 8 << 10;
 
+  /**
+   * The firmware's bytes migrate with the guest, but only into a ROM of the same size. So every
+   * host's is padded to a multiple of this.
+   */
+  private static final int ROM_BYTES = 4 << 20;
+
   private final Path program;
+  private final Firmware firmware;
   private final boolean kvm;
   private final VmmTimeouts timeouts;
 
   /** Makes a driver that uses KVM if {@code kvm} is set, and else QEMU's own emulator. */
-  public QemuDriver(Path program, boolean kvm, VmmTimeouts timeouts) {
+  public QemuDriver(Path program, Firmware firmware, boolean kvm, VmmTimeouts timeouts) {
     this.program = program;
+    this.firmware = firmware;
     this.kvm = kvm;
     this.timeouts = timeouts;
+  }
+
+  @Override
+  public Path program() {
+    return program;
   }
 
   @Override
@@ -51,9 +68,6 @@ public final class QemuDriver implements VmmDriver {
     BiConsumer<String, String> option = (name, value) -> Collections.addAll(command, name, value);
     // A fixed version, so that every release of QEMU builds the same machine to migrate between.
     option.accept("-machine", "pc-q35-7.0,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
-    // The default firmware resets the machine again and again after a reboot, each like another
-    // one.
-    option.accept("-bios", "qboot.rom");
     option.accept("-cpu", kvm ? "host" : "max");
     option.accept("-smp", Integer.toString(machine.cpus()));
     option.accept("-m", (machine.memoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES)) + "B");
@@ -62,27 +76,34 @@ public final class QemuDriver implements VmmDriver {
     // QEMU outlives its guest, so that an agent which was away can still ask what happened.
     option.accept("-action", "shutdown=pause,panic=pause");
     option.accept("-qmp", "unix:" + Machine.API_SOCKET + ",server=on,wait=off");
-    option.accept("-kernel", Machine.KERNEL);
-    option.accept("-append", machine.cmdline());
-    if (machine.hasInitrd()) {
-      option.accept("-initrd", Machine.INITRD);
+    if (machine.boot() instanceof Machine.Kernel(String cmdline, boolean hasInitrd)) {
+      // The default firmware resets the machine many times after a reboot, each like another one.
+      option.accept("-bios", "qboot.rom");
+      option.accept("-kernel", Machine.KERNEL);
+      option.accept("-append", cmdline);
+      if (hasInitrd) {
+        option.accept("-initrd", Machine.INITRD);
+      }
+    } else {
+      option.accept("-bios", Machine.FIRMWARE);
     }
-    option.accept("-chardev", chardev("serial", ConsoleDevice.SERIAL));
+    option.accept("-chardev", chardev("serial", socketOf(ConsoleDevice.SERIAL)));
     option.accept("-serial", "chardev:serial");
-    option.accept("-chardev", chardev("virtio", ConsoleDevice.VIRTIO));
+    option.accept("-chardev", chardev("virtio", socketOf(ConsoleDevice.VIRTIO)));
+    option.accept("-chardev", chardev("agent", Machine.GUEST_SOCKET));
     option.accept("-device", "virtio-serial-pci,max_ports=2");
     option.accept("-device", "virtconsole,chardev=virtio");
+    option.accept("-device", "virtserialport,chardev=agent,name=org.qemu.guest_agent.0");
     option.accept("-device", "virtio-rng-pci");
     option.accept("-device", "pvpanic-pci");
     for (Machine.Disk disk : machine.disks()) {
-      // The agent fills an arriving disk through the same page cache, which need not be dropped.
-      // A full host disk is an error for the guest, as on Cloud Hypervisor, and no silent pause.
+      option.accept("-drive", drive(machine, disk));
+      boolean boots =
+          machine.boot() instanceof Machine.Uefi && disk.equals(machine.disks().getFirst());
       option.accept(
-          "-drive",
-          "if=none,id=%s,file=%s,format=raw,discard=unmap,werror=report,file.drop-cache=off"
-              .formatted(disk.name(), disk.file()));
-      option.accept(
-          "-device", "virtio-blk-pci,drive=%s,serial=%s".formatted(disk.name(), disk.name()));
+          "-device",
+          "virtio-blk-pci,drive=%s,serial=%s%s"
+              .formatted(disk.name(), disk.name(), boots ? ",bootindex=0" : ""));
     }
     if (receiving) {
       option.accept("-incoming", "defer");
@@ -91,9 +112,27 @@ public final class QemuDriver implements VmmDriver {
   }
 
   @Override
+  public Optional<String> configuration(Machine machine) {
+    return Optional.empty();
+  }
+
+  @Override
+  public void reachGuestAgent(UnixConnection connection) {
+    // The socket is the host's end of the agent's virtio-serial port.
+  }
+
+  @Override
   public void prepareDirectory(Machine machine) throws IOException {
     Files.deleteIfExists(machine.resolve(Machine.API_SOCKET));
     Files.deleteIfExists(machine.resolve(Machine.MIGRATION_SOCKET));
+    if (machine.boot() instanceof Machine.Uefi) {
+      byte[] code = Files.readAllBytes(firmware.locate());
+      try (OutputStream rom = Files.newOutputStream(machine.resolve(Machine.FIRMWARE))) {
+        // In front, since a ROM's end is what has a fixed address.
+        rom.write(new byte[Math.floorMod(-code.length, ROM_BYTES)]);
+        rom.write(code);
+      }
+    }
   }
 
   @Override
@@ -105,7 +144,19 @@ public final class QemuDriver implements VmmDriver {
     return device == ConsoleDevice.VIRTIO ? "virtio.sock" : "serial.sock";
   }
 
-  private static String chardev(String id, ConsoleDevice device) {
-    return "socket,id=%s,path=%s,server=on,wait=off".formatted(id, socketOf(device));
+  /**
+   * The agent fills an arriving disk through the same page cache and syncs it, so that need not be
+   * dropped. A full host disk is an error for the guest, as on Cloud Hypervisor, and no silent
+   * pause. The guest's sectors have 512 bytes whatever alignment direct I/O needs.
+   */
+  private static String drive(Machine machine, Machine.Disk disk) {
+    return "if=none,id=%s,file=%s,format=raw,file.drop-cache=off,"
+            .formatted(disk.name(), disk.file())
+        + (disk.isReadOnly() ? "readonly=on" : "discard=unmap,werror=report")
+        + (machine.directAlignment(disk).isPresent() ? ",cache.direct=on" : "");
+  }
+
+  private static String chardev(String id, String socket) {
+    return "socket,id=%s,path=%s,server=on,wait=off".formatted(id, socket);
   }
 }

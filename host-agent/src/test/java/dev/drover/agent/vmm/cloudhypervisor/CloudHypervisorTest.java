@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.UnixConnection;
@@ -45,7 +46,9 @@ class CloudHypervisorTest {
             List.of(new Machine.Disk("root", 1 << 20)));
     var driver =
         new CloudHypervisorDriver(
-            Path.of("unused"), new VmmTimeouts(Duration.ofSeconds(30), TimeScale.NORMAL));
+            Path.of("unused"),
+            new Firmware(List.of(Path.of("unused")), ""),
+            new VmmTimeouts(Duration.ofSeconds(30), TimeScale.NORMAL));
     driver.prepareDirectory(machine);
     api = new ReplayedApi(machine.resolve(Machine.API_SOCKET));
     vmm = driver.connect(machine, _ -> {});

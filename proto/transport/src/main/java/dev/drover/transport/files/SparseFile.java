@@ -19,6 +19,9 @@ public final class SparseFile implements Closeable {
       NativeFunction.named("lseek", JAVA_LONG, JAVA_INT, JAVA_LONG, JAVA_INT);
   private static final NativeFunction FALLOCATE =
       NativeFunction.named("fallocate", JAVA_INT, JAVA_INT, JAVA_INT, JAVA_LONG, JAVA_LONG);
+  private static final NativeFunction FADVISE =
+      NativeFunction.named("posix_fadvise", JAVA_INT, JAVA_INT, JAVA_LONG, JAVA_LONG, JAVA_INT);
+  private static final int FADV_DONTNEED = 4;
   private static final int SEEK_DATA = 3;
   private static final int SEEK_HOLE = 4;
   private static final int PUNCH_HOLE_KEEPING_SIZE = 0x03;
@@ -110,6 +113,14 @@ public final class SparseFile implements Closeable {
       for (long at = nextData(offset); at < offset + length; at = nextData(at + COPY_BYTES)) {
         write(at, zeros, (int) Math.min(COPY_BYTES, offset + length - at));
       }
+    }
+  }
+
+  /** Makes later reads come from storage, and not from pages that earlier reads have cached. */
+  public synchronized void dropCache() throws IOException {
+    long errno = FADVISE.call(descriptor.number(), 0L, 0L, FADV_DONTNEED);
+    if (errno != 0) {
+      throw new IOException("posix_fadvise failed with error " + errno);
     }
   }
 

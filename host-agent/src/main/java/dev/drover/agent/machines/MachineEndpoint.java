@@ -1,0 +1,52 @@
+package dev.drover.agent.machines;
+
+import dev.drover.agent.guestagent.GuestAgent;
+import dev.drover.agent.guestagent.GuestCommand;
+import dev.drover.agent.v1.AskGuestRequest;
+import dev.drover.agent.v1.AskGuestResponse;
+import dev.drover.agent.v1.MachineServiceGrpc;
+import dev.drover.agent.vm.VmRegistry;
+import dev.drover.transport.streams.Calls;
+import dev.drover.transport.tls.Caller;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.DescribeLaunchRequest;
+import dev.drover.v1.Launch;
+import io.grpc.Context;
+import io.grpc.ServerServiceDefinition;
+import io.grpc.stub.StreamObserver;
+
+/** Serves {@code MachineService} to the control plane. */
+public final class MachineEndpoint extends MachineServiceGrpc.MachineServiceImplBase {
+  private final VmRegistry vms;
+
+  private MachineEndpoint(VmRegistry vms) {
+    this.vms = vms;
+  }
+
+  public static ServerServiceDefinition serving(VmRegistry vms) {
+    return Caller.admit(new MachineEndpoint(vms), Identity.Kind.CONTROL);
+  }
+
+  @Override
+  public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> observer) {
+    Calls.unary(observer, () -> vms.resolve(request.getVm()).describeLaunch());
+  }
+
+  @Override
+  public void askGuest(AskGuestRequest request, StreamObserver<AskGuestResponse> observer) {
+    Calls.unary(
+        observer,
+        () -> {
+          GuestAgent.Answer answer =
+              vms.resolve(request.getVmId())
+                  .guestAgent()
+                  .ask(
+                      GuestCommand.parse(request.getCommand(), request.getArguments()),
+                      Context.current()::isCancelled);
+          return AskGuestResponse.newBuilder()
+              .setResult(answer.json())
+              .setBootCount(answer.bootCount())
+              .build();
+        });
+  }
+}

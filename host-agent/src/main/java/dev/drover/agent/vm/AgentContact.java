@@ -1,0 +1,101 @@
+package dev.drover.agent.vm;
+
+import dev.drover.agent.console.ConsoleHub;
+import dev.drover.agent.guestagent.GuestAgent;
+import dev.drover.agent.guestagent.GuestWatch;
+import dev.drover.agent.guestagent.Reach;
+import dev.drover.agent.stored.Custody;
+import dev.drover.settings.TimeScale;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Vm;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Keeps the way to a VM's guest agent in step with the VM's record. It changes on the VM's queue.
+ */
+final class AgentContact {
+  private final Ledger ledger;
+  private final WorkQueue queue;
+  private final GuestAgent agent;
+  private final TimeScale scale;
+  private final List<ConsoleHub> resizedByAgent;
+  private boolean switchingOver;
+  private int watchedBoot;
+  private volatile @Nullable GuestWatch watch;
+
+  AgentContact(
+      Ledger ledger, WorkQueue queue, GuestAgent agent, Consoles consoles, TimeScale scale) {
+    this.ledger = ledger;
+    this.queue = queue;
+    this.agent = agent;
+    this.scale = scale;
+    resizedByAgent = consoles.all().stream().filter(hub -> !hub.isResizable()).toList();
+    resizedByAgent.forEach(hub -> hub.resizeThrough(() -> resize(hub)));
+    ledger.onChange(this::update);
+  }
+
+  GuestAgent agent() {
+    return agent;
+  }
+
+  /** Lets no new command start until the migration that is being sent has an outcome. */
+  void holdForSwitchover() {
+    switchingOver = true;
+    update();
+  }
+
+  void update() {
+    switchingOver &= ledger.stage() == Custody.Stage.SENDING;
+    follow(
+        switch (ledger.stage()) {
+          case EXPECTED, HANDED_OVER -> gone();
+          case PREPARED -> new Reach.Held();
+          default -> reachOfOwnGuest();
+        });
+  }
+
+  void close() {
+    follow(gone());
+  }
+
+  private Reach reachOfOwnGuest() {
+    if (!Lifecycle.isRunning(ledger.state())) {
+      String advice = ledger.state() == Vm.State.PAUSED ? "resume it" : "start it";
+      return new Reach.Refused(
+          ErrorReason.WRONG_STATE, "the VM is " + ledger.state() + "; " + advice);
+    }
+    return switchingOver
+        ? new Reach.Held()
+        : new Reach.Open(ledger.record().getRuntime().getBootCount());
+  }
+
+  private Reach gone() {
+    return new Reach.Refused(
+        ErrorReason.RESOURCE_NOT_FOUND, "this host has no VM " + ledger.name());
+  }
+
+  private void follow(Reach reach) {
+    GuestWatch current = watch;
+    if (current != null
+        && !(reach instanceof Reach.Held)
+        && !reach.equals(new Reach.Open(watchedBoot))) {
+      current.stop();
+      watch = null;
+    }
+    agent.follow(reach);
+    if (watch == null && reach instanceof Reach.Open(int bootCount)) {
+      watchedBoot = bootCount;
+      watch =
+          GuestWatch.start(agent, scale, info -> queue.post(() -> ledger.observe(bootCount, info)));
+      resizedByAgent.forEach(this::resize);
+    }
+  }
+
+  private void resize(ConsoleHub hub) {
+    GuestWatch current = watch;
+    if (current != null) {
+      current.resize(hub);
+    }
+  }
+}
