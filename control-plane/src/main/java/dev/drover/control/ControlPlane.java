@@ -16,18 +16,21 @@ import dev.drover.control.authority.CertificateAuthority;
 import dev.drover.control.console.ConsoleRelay;
 import dev.drover.control.console.ConsoleTokens;
 import dev.drover.control.console.LogRelay;
+import dev.drover.control.garbage.BlobCollector;
+import dev.drover.control.garbage.GarbageCollector;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
-import dev.drover.control.images.BlobCollector;
 import dev.drover.control.images.BlobLocator;
 import dev.drover.control.images.Catalogue;
 import dev.drover.control.images.Images;
+import dev.drover.control.images.Intake;
 import dev.drover.control.membership.Enrollment;
 import dev.drover.control.membership.Liveness;
 import dev.drover.control.membership.SyncStreams;
 import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
+import dev.drover.control.pulls.Pulls;
 import dev.drover.control.store.Retention;
 import dev.drover.control.store.Store;
 import dev.drover.control.tasks.Workers;
@@ -35,6 +38,7 @@ import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.PendingVms;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.VmChanges;
+import dev.drover.control.vms.VmCreates;
 import dev.drover.control.vms.VmReports;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.tls.Caller;
@@ -87,7 +91,8 @@ final class ControlPlane implements AutoCloseable {
 
     var placements = new Placements(hosts, links);
     var pending = new PendingVms(store, placements);
-    var changes = new VmChanges(placements);
+    var creates = new VmCreates(placements);
+    var changes = new VmChanges(placements, creates);
     var reports = new VmReports(placements, changes);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
     var relay = new ConsoleRelay(store, agents, timeScale);
@@ -97,8 +102,10 @@ final class ControlPlane implements AutoCloseable {
     var tokens = new ConsoleTokens(store, authority, webUrl);
 
     var collector = new BlobCollector(store, agents, links);
-    var images = new Images(store, agents, links, collector);
-    store.update(Catalogue::fillInKinds);
+    var garbage = new GarbageCollector(store, agents, links, collector);
+    var intake = new Intake(store, links, collector.guard());
+    var images = new Images(store, agents, intake);
+    var pulls = new Pulls(store, agents, intake, creates, feed, workers);
     var locator = new BlobLocator(store, agents);
 
     var enrollment = new Enrollment(store, hosts, links, authority, settings.advertise());
@@ -109,6 +116,7 @@ final class ControlPlane implements AutoCloseable {
           agents.reset(hostId);
           migrations.retryNow();
           collector.retryNow();
+          pulls.onHostConnected();
         };
     var sync =
         new SyncStreams(
@@ -116,13 +124,18 @@ final class ControlPlane implements AutoCloseable {
 
     store.listen(feed::onEvent);
     store.listen(pending::onEvent);
+    store.listen(pulls::onEvent);
+    store.listen(collector::onEvent);
+    store.update(Catalogue::fillInKinds);
+    pulls.resume(timeScale.apply(settings.unreachableAfter()));
 
     List<BindableService> forClients =
         List.of(
-            new VmApi(store, changes, migrations, new Launches(store, agents), feed, streams),
-            new HostApi(store, enrollment),
-            new ImageApi(store, images, validator, streams),
-            new OperationApi(store, changes, migrations, feed, streams),
+            new VmApi(
+                store, changes, pulls, migrations, new Launches(store, agents), feed, streams),
+            new HostApi(store, enrollment, garbage),
+            new ImageApi(store, images, pulls, feed, validator, streams),
+            new OperationApi(store, changes, pulls, migrations, feed, streams),
             new EventApi(store, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
     for (BindableService service : forClients) {
@@ -143,6 +156,7 @@ final class ControlPlane implements AutoCloseable {
 
     pending.start(workers);
     collector.start(workers);
+    garbage.start(workers, settings.gcInterval());
     liveness.start(workers);
     workers.every(RETENTION_PERIOD, "dropping what has expired", () -> Retention.enforce(store));
     migrations.resume();

@@ -21,6 +21,7 @@ import org.jspecify.annotations.Nullable;
  * @param advertise where clients and hosts find the control plane; {@code listen} by default
  * @param heartbeatInterval the longest that an agent may be silent
  * @param unreachableAfter the silence after which a host is UNREACHABLE
+ * @param gcInterval the time between two periodic collections of garbage
  * @param webListen with {@code webAnonymous}, see {@link WebSettings}
  */
 record ControlSettings(
@@ -29,12 +30,14 @@ record ControlSettings(
     List<Address> advertise,
     Duration heartbeatInterval,
     Duration unreachableAfter,
+    Duration gcInterval,
     @Nullable String webListen,
     @Nullable Boolean webAnonymous) {
   static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
 
   private static final Duration DEFAULT_HEARTBEAT = Duration.ofSeconds(3);
   private static final Duration SHORTEST_HEARTBEAT = Duration.ofMillis(10);
+  private static final Duration SHORTEST_GC_INTERVAL = Duration.ofMillis(100);
   private static final int HEARTBEATS_MISSED = 5;
   private static final Set<String> WILDCARDS = Set.of("0.0.0.0", "::");
 
@@ -44,6 +47,7 @@ record ControlSettings(
       @Nullable List<Address> advertise,
       @Nullable Duration heartbeatInterval,
       @Nullable Duration unreachableAfter,
+      @Nullable Duration gcInterval,
       @Nullable String webListen,
       @Nullable Boolean webAnonymous) {
     this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
@@ -59,17 +63,22 @@ record ControlSettings(
     this.unreachableAfter =
         requireNonNullElse(
             unreachableAfter, this.heartbeatInterval.multipliedBy(HEARTBEATS_MISSED));
+    this.gcInterval = requireNonNullElse(gcInterval, Duration.ofHours(1));
     this.webListen = webListen;
     this.webAnonymous = webAnonymous;
     var _ = web();
     checkAdvertised(this.advertise);
     checkTimes(this.heartbeatInterval, this.unreachableAfter);
+    if (this.gcInterval.compareTo(SHORTEST_GC_INTERVAL) < 0) {
+      throw new IllegalArgumentException(
+          "gc_interval must be at least " + Durations.format(SHORTEST_GC_INTERVAL));
+    }
   }
 
   /** Reads {@code file} or, with none given, the default file if there is one. */
   static ControlSettings load(@Nullable Path file) {
     if (file == null && Files.notExists(DEFAULT_FILE)) {
-      return new ControlSettings(null, null, null, null, null, null, null);
+      return new ControlSettings(null, null, null, null, null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), ControlSettings.class);
   }

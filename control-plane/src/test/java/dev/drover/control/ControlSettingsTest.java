@@ -31,6 +31,7 @@ final class ControlSettingsTest {
                 List.of(loopback),
                 Duration.ofSeconds(3),
                 Duration.ofSeconds(15),
+                Duration.ofHours(1),
                 null,
                 null));
     assertThat(read("").web().orElseThrow())
@@ -57,6 +58,7 @@ final class ControlSettingsTest {
         "web_listen: 8890 | or as off",
         "{web_listen: '0.0.0.0:8890', web_anonymous: true} | to a loopback address",
         "advertise: [] | must list an address",
+        "gc_interval: 0 | at least 100ms",
         "heartbeat_interval: 0 | at least 10ms",
         "{heartbeat_interval: 5s, unreachable_after: 6s} | at least twice",
         "data_dri: /tmp | did you mean 'data_dir'",

@@ -62,6 +62,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.time.InstantSource;
 import java.util.ArrayList;
 import java.util.List;
@@ -88,6 +89,8 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   private final String name = "control-" + Ids.next();
   private final List<FakeAgent> agents = new ArrayList<>();
   private Duration unreachableAfter = Duration.ofHours(1);
+  private Duration gcInterval = Duration.ofHours(1);
+  private volatile Duration skipped = Duration.ZERO;
   private String webListen = "off";
   private Path directory;
   private Store store;
@@ -131,6 +134,17 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   void missHostsQuickly() throws IOException {
     unreachableAfter = Duration.ofMillis(1500);
     restart();
+  }
+
+  /** Restarts with a short time between collections of garbage. */
+  void collectOften() throws IOException {
+    gcInterval = Duration.ofMillis(100);
+    restart();
+  }
+
+  /** Moves the store's clock on. */
+  void skip(Duration time) {
+    skipped = skipped.plus(time);
   }
 
   /** Restarts with a web listener. */
@@ -293,10 +307,19 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   private void start() throws IOException {
     var settings =
         new ControlSettings(
-            directory, null, null, Duration.ofMillis(100), unreachableAfter, webListen, null);
+            directory,
+            null,
+            null,
+            Duration.ofMillis(100),
+            unreachableAfter,
+            gcInterval,
+            webListen,
+            null);
     store =
         Store.open(
-            Store.sqlite(directory.resolve("drover.db")), InstantSource.system(), KEPT_EVENTS);
+            Store.sqlite(directory.resolve("drover.db")),
+            () -> Instant.now().plus(skipped),
+            KEPT_EVENTS);
     plane =
         new ControlPlane(
             settings,

@@ -1,11 +1,14 @@
 package dev.drover.control.api;
 
 import com.google.protobuf.util.Durations;
+import dev.drover.control.garbage.GarbageCollector;
 import dev.drover.control.membership.Enrollment;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.transport.streams.Calls;
+import dev.drover.v1.CollectGarbageRequest;
+import dev.drover.v1.CollectGarbageResponse;
 import dev.drover.v1.CreateJoinTokenRequest;
 import dev.drover.v1.GetHostRequest;
 import dev.drover.v1.Host;
@@ -23,10 +26,12 @@ public final class HostApi extends HostServiceImplBase {
 
   private final Store store;
   private final Enrollment enrollment;
+  private final GarbageCollector garbage;
 
-  public HostApi(Store store, Enrollment enrollment) {
+  public HostApi(Store store, Enrollment enrollment, GarbageCollector garbage) {
     this.store = store;
     this.enrollment = enrollment;
+    this.garbage = garbage;
   }
 
   @Override
@@ -42,6 +47,12 @@ public final class HostApi extends HostServiceImplBase {
   @Override
   public void createJoinToken(CreateJoinTokenRequest request, StreamObserver<JoinToken> reply) {
     Calls.unary(reply, () -> enrollment.createToken(ttlOf(request)));
+  }
+
+  @Override
+  public void collectGarbage(
+      CollectGarbageRequest request, StreamObserver<CollectGarbageResponse> reply) {
+    Calls.unary(reply, () -> garbage.collectNow(request.getDryRun()));
   }
 
   private static Duration ttlOf(CreateJoinTokenRequest request) {

@@ -1,6 +1,9 @@
 package dev.drover.control.api;
 
+import dev.drover.control.images.Catalogue;
 import dev.drover.control.images.Images;
+import dev.drover.control.operations.OperationFeed;
+import dev.drover.control.pulls.Pulls;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
@@ -12,6 +15,8 @@ import dev.drover.v1.ImageServiceGrpc.ImageServiceImplBase;
 import dev.drover.v1.ImportImageRequest;
 import dev.drover.v1.ListImagesRequest;
 import dev.drover.v1.ListImagesResponse;
+import dev.drover.v1.Operation;
+import dev.drover.v1.PullImageRequest;
 import io.grpc.stub.StreamObserver;
 import java.util.Optional;
 import java.util.function.Predicate;
@@ -22,12 +27,22 @@ import java.util.stream.Stream;
 public final class ImageApi extends ImageServiceImplBase {
   private final Store store;
   private final Images images;
+  private final Pulls pulls;
+  private final OperationFeed feed;
   private final RequestValidator validator;
   private final OpenStreams streams;
 
-  public ImageApi(Store store, Images images, RequestValidator validator, OpenStreams streams) {
+  public ImageApi(
+      Store store,
+      Images images,
+      Pulls pulls,
+      OperationFeed feed,
+      RequestValidator validator,
+      OpenStreams streams) {
     this.store = store;
     this.images = images;
+    this.pulls = pulls;
+    this.feed = feed;
     this.validator = validator;
     this.streams = streams;
   }
@@ -47,8 +62,13 @@ public final class ImageApi extends ImageServiceImplBase {
   }
 
   @Override
+  public void pullImage(PullImageRequest request, StreamObserver<Operation> reply) {
+    streams.serverStreaming(reply, stream -> feed.follow(pulls.pullImage(request).getId(), stream));
+  }
+
+  @Override
   public void getImage(GetImageRequest request, StreamObserver<Image> reply) {
-    Calls.unary(reply, () -> store.read(tx -> tx.images().resolve(request.getImage())));
+    Calls.unary(reply, () -> store.read(tx -> Catalogue.resolve(tx, request.getImage())));
   }
 
   @Override

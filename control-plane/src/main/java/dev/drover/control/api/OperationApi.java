@@ -5,6 +5,7 @@ import static dev.drover.v1.ErrorReason.WRONG_STATE;
 import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
+import dev.drover.control.pulls.Pulls;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
@@ -24,6 +25,7 @@ import io.grpc.stub.StreamObserver;
 public final class OperationApi extends OperationServiceImplBase {
   private final Store store;
   private final VmChanges changes;
+  private final Pulls pulls;
   private final Migrations migrations;
   private final OperationFeed feed;
   private final OpenStreams streams;
@@ -31,11 +33,13 @@ public final class OperationApi extends OperationServiceImplBase {
   public OperationApi(
       Store store,
       VmChanges changes,
+      Pulls pulls,
       Migrations migrations,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
+    this.pulls = pulls;
     this.migrations = migrations;
     this.feed = feed;
     this.streams = streams;
@@ -78,8 +82,10 @@ public final class OperationApi extends OperationServiceImplBase {
     }
     switch (operation.getKind()) {
       case CREATE_VM -> changes.cancelCreate(tx, operation);
+      case PULL_IMAGE -> pulls.cancel(tx, operation);
       case MIGRATE_VM -> migrations.cancel(tx, operation);
-      default -> throw cannotCancel(operation, "only a create or a migration can be; wait for it");
+      default ->
+          throw cannotCancel(operation, "only a pull, a create or a migration can be; wait for it");
     }
     return tx.operations().get(operation.getId());
   }

@@ -12,6 +12,7 @@ import build.buf.validate.FieldPathElement;
 import com.google.common.base.Ascii;
 import com.google.common.base.Suppliers;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import com.google.protobuf.Descriptors.FieldDescriptor;
 import com.google.protobuf.Message;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.CreateJoinTokenRequest;
@@ -117,16 +118,21 @@ public final class RequestValidator implements ServerInterceptor {
     return "invalid %s: %s".formatted(subject, details.getMessage());
   }
 
-  /** Finds the offending text, which a violation of a CEL rule does not carry. */
+  /**
+   * Finds the offending text, which a violation of a CEL rule does not carry, unless it is secret.
+   */
   private static Optional<String> textAt(List<FieldPathElement> path, Message request) {
     Object value = request;
     for (FieldPathElement element : path) {
       if (!(value instanceof Message message) || !element.hasFieldNumber()) {
         return Optional.empty();
       }
-      value =
-          message.getField(
-              message.getDescriptorForType().findFieldByNumber(element.getFieldNumber()));
+      FieldDescriptor field =
+          message.getDescriptorForType().findFieldByNumber(element.getFieldNumber());
+      if (field.getOptions().getDebugRedact()) {
+        return Optional.empty();
+      }
+      value = message.getField(field);
     }
     return value instanceof String text ? Optional.of(text) : Optional.empty();
   }

@@ -4,6 +4,7 @@ import com.google.protobuf.Message;
 import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
+import dev.drover.control.pulls.Pulls;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
@@ -36,6 +37,7 @@ import java.util.function.Predicate;
 public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
+  private final Pulls pulls;
   private final Migrations migrations;
   private final Launches launches;
   private final OperationFeed feed;
@@ -44,12 +46,14 @@ public final class VmApi extends VmServiceImplBase {
   public VmApi(
       Store store,
       VmChanges changes,
+      Pulls pulls,
       Migrations migrations,
       Launches launches,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
+    this.pulls = pulls;
     this.migrations = migrations;
     this.launches = launches;
     this.feed = feed;
@@ -58,8 +62,7 @@ public final class VmApi extends VmServiceImplBase {
 
   @Override
   public void createVm(CreateVmRequest request, StreamObserver<Operation> reply) {
-    Calls.unary(
-        reply, () -> once(request, request.getRequestId(), tx -> changes.create(tx, request)));
+    Calls.unary(reply, () -> pulls.createVm(request));
   }
 
   @Override

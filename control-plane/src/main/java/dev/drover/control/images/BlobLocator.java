@@ -53,9 +53,12 @@ public final class BlobLocator {
         store.read(tx -> tx.images().needing(digest)).stream()
             .map(image -> "'" + image.getName() + "'")
             .collect(joining(" or "));
+    String files =
+        images.isEmpty()
+            ? "the VM's files, which its image has replaced"
+            : "the files of image " + images;
     throw new DroverException(
-        IMAGE_UNAVAILABLE,
-        "no reachable host has the files of image %s; %s".formatted(images, why));
+        IMAGE_UNAVAILABLE, "no reachable host has %s; %s".formatted(files, why));
   }
 
   /** Chooses at random, so that the first host to have an image does not serve the whole fleet. */

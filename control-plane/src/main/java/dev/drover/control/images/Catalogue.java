@@ -1,17 +1,33 @@
 package dev.drover.control.images;
 
+import static dev.drover.v1.ErrorReason.RESOURCE_NOT_FOUND;
 import static java.util.stream.Collectors.toSet;
 
 import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.control.store.Transaction;
+import dev.drover.settings.ImageSource;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
+import java.time.Duration;
 import java.util.List;
 import java.util.Set;
 
-/** How images are entered in the catalogue. */
+/** How images are found in the catalogue, entered in it and taken out. */
 public final class Catalogue {
   private Catalogue() {}
+
+  /** Returns the image with this name, id, id prefix or source. */
+  public static Image resolve(Transaction tx, String reference) {
+    if (!ImageSource.isMeant(reference)) {
+      return tx.images().resolve(reference);
+    }
+    String source = Sources.parse(reference).toString();
+    String missing = "no image was pulled from %s; 'drover image ls' lists them".formatted(source);
+    return tx.images()
+        .from(source)
+        .orElseThrow(() -> new DroverException(RESOURCE_NOT_FOUND, missing));
+  }
 
   /** Gives a kind to each image that was stored by a release without kinds. */
   public static void fillInKinds(Transaction tx) {
@@ -24,8 +40,9 @@ public final class Catalogue {
   }
 
   /** Stores an image with the content that a host has stored, in the place of any that it had. */
-  static Image save(
+  public static Image save(
       Transaction tx, Image.Builder image, StoreBlobsResponse stored, String message) {
+    List<ImageFile> replaced = List.copyOf(image.getFilesList());
     image
         .clearFiles()
         .addAllFiles(stored.getFilesList())
@@ -34,7 +51,24 @@ public final class Catalogue {
     if (stored.hasGuest()) {
       image.setGuest(stored.getGuest());
     }
-    return tx.images().save(Inventory.withHosts(tx, image.build()), message);
+    Image saved = tx.images().save(Inventory.withHosts(tx, image.build()), message);
+    Inventory.digestsOf(saved.getFilesList()).forEach(tx.discards()::removeEverywhere);
+    discard(tx, replaced);
+    return saved;
+  }
+
+  static void delete(Transaction tx, Image image) {
+    tx.images().delete(image, "deleted");
+    discard(tx, image.getFilesList());
+  }
+
+  private static void discard(Transaction tx, List<ImageFile> files) {
+    for (String digest : Inventory.digestsOf(files)) {
+      if (tx.images().needing(digest).isEmpty()) {
+        // Any host may have the remains of a broken transfer.
+        tx.hosts().all().forEach(host -> tx.discards().add(host.getId(), digest, Duration.ZERO));
+      }
+    }
   }
 
   private static Image.Kind kindOf(List<ImageFile> files) {

@@ -1,13 +1,10 @@
 package dev.drover.control.images;
 
-import static dev.drover.v1.ErrorReason.HOST_UNREACHABLE;
 import static dev.drover.v1.ErrorReason.RESOURCE_IN_USE;
-import static java.util.Comparator.comparingInt;
 
 import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.control.hosts.Agents;
-import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.Page;
@@ -15,13 +12,12 @@ import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
-import dev.drover.v1.Host;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import java.util.Iterator;
+import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 
 /** Adds images to the catalogue, by relaying their files to one host, and deletes them. */
 public final class Images {
@@ -29,25 +25,24 @@ public final class Images {
 
   private final Store store;
   private final Agents agents;
-  private final HostLinks links;
-  private final BlobCollector collector;
+  private final Intake intake;
 
-  public Images(Store store, Agents agents, HostLinks links, BlobCollector collector) {
+  public Images(Store store, Agents agents, Intake intake) {
     this.store = store;
     this.agents = agents;
-    this.links = links;
-    this.collector = collector;
+    this.intake = intake;
   }
 
   /** Reads an upload to its end, no faster than the host stores it, and returns the new image. */
-  public Image importImage(ImportImageRequest first, Iterator<ImportImageRequest> rest) {
+  public Image importImage(ImportImageRequest first, Iterator<ImportImageRequest> rest)
+      throws InterruptedException {
     ImportImageHeader header = Uploads.headerOf(first);
     Optional<Image> earlier = store.read(tx -> earlierResult(tx, header));
     if (earlier.isPresent()) {
       rest.forEachRemaining(_ -> {});
       return earlier.get();
     }
-    String hostId = store.read(this::chooseHost).getId();
+    String hostId = intake.choose(intake.connectedHosts(), List.of()).getId();
     try (ClientStream<StoreBlobsResponse, ImportImageRequest> agent =
         agents.open(hostId, host -> ClientStream.open(BlobServiceGrpc.newStub(host)::storeBlobs))) {
       agent.send(first);
@@ -56,18 +51,18 @@ public final class Images {
             Uploads.checkChunk(message, header);
             agent.send(message);
           });
-      return collector.heldOff(
-          () -> {
-            agent.finishSending();
-            return record(header, hostId, agent.expect("the stored files"));
-          });
+      try (BlobGuard.Arrival arrival = intake.begin(hostId)) {
+        agent.finishSending();
+        StoreBlobsResponse stored = agent.expect("the stored files");
+        return intake.record(arrival, stored, tx -> addOnce(tx, header, stored));
+      }
     } catch (DroverException e) {
       throw agents.explain(hostId, e);
     }
   }
 
   public Image delete(Transaction tx, String reference, String etag) {
-    Image image = tx.images().resolve(reference);
+    Image image = Catalogue.resolve(tx, reference);
     tx.images().requireEtag(image.getName(), image.getEtag(), etag);
     Page<VmRecord> users = tx.vms().pageOfImage(image.getId(), Page.Request.first(VMS_NAMED));
     if (!users.items().isEmpty()) {
@@ -77,8 +72,7 @@ public final class Images {
           "image '%s' is used by %s%s; delete its VMs first"
               .formatted(image.getName(), names, users.isLast() ? "" : " and others"));
     }
-    tx.images().delete(image, "deleted");
-    collector.discard(tx, Inventory.digestsOf(image.getFilesList()));
+    Catalogue.delete(tx, image);
     return image;
   }
 
@@ -91,30 +85,10 @@ public final class Images {
     return earlier;
   }
 
-  private Host chooseHost(Transaction tx) {
-    return tx.hosts().all().stream()
-        .filter(host -> host.getState() == Host.State.READY && links.isConnected(host.getId()))
-        .min(comparingInt(Host::getVmCount).thenComparing(Host::getName))
-        .orElseThrow(
-            () ->
-                new DroverException(
-                    HOST_UNREACHABLE,
-                    "images are kept on hosts, and none is connected; start an agent first"));
-  }
-
-  private Image record(ImportImageHeader header, String hostId, StoreBlobsResponse stored) {
-    Set<String> digests = Inventory.digestsOf(stored.getFilesList());
-    // Discarded first, so that the files do not stay if the name has been taken meanwhile.
-    store.update(
-        tx -> {
-          Inventory.add(tx, hostId, digests);
-          collector.discard(tx, digests);
-        });
-    return store.write(
-        tx ->
-            tx.requests()
-                .once(
-                    header.getRequestId(), header, Image.parser(), () -> add(tx, header, stored)));
+  private static Image addOnce(
+      Transaction tx, ImportImageHeader header, StoreBlobsResponse stored) {
+    return tx.requests()
+        .once(header.getRequestId(), header, Image.parser(), () -> add(tx, header, stored));
   }
 
   private static Image add(Transaction tx, ImportImageHeader header, StoreBlobsResponse stored) {

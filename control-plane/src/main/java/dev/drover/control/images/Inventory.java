@@ -31,7 +31,7 @@ public final class Inventory {
     refreshImages(tx, digests);
   }
 
-  static void remove(Transaction tx, String hostId, Collection<String> digests) {
+  public static void remove(Transaction tx, String hostId, Collection<String> digests) {
     digests.forEach(digest -> tx.blobs().remove(hostId, digest));
     refreshImages(tx, digests);
   }

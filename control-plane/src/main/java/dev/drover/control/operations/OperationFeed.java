@@ -9,19 +9,22 @@ import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.Event;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.Operation;
+import dev.drover.v1.PullProgress;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.UnaryOperator;
 
 /**
- * Shows operations as they are now: as stored, plus the byte counts of a migration, which change
- * too often to be worth an fsync each.
+ * Shows operations as they are now: as stored, plus the byte counts of a migration or a pull, which
+ * change too often to be worth an fsync each.
  */
 public final class OperationFeed {
   private final Store store;
-  private final Map<String, MigrationProgress> liveProgress = new ConcurrentHashMap<>();
+  private final Map<String, UnaryOperator<Operation.Builder>> liveProgress =
+      new ConcurrentHashMap<>();
 
   @GuardedBy("this")
   private final Map<String, Set<Wakeup>> followers = new HashMap<>();
@@ -33,22 +36,31 @@ public final class OperationFeed {
   /** Wakes the followers of an operation that has changed in the store. */
   public void onEvent(Event event) {
     if (event.hasOperation()) {
-      liveProgress.remove(event.getId());
+      hide(event.getId());
       wake(event.getId());
     }
   }
 
   /** Shows progress within a stored phase, until the operation is next stored. */
   public void show(String operationId, MigrationProgress progress) {
-    liveProgress.put(operationId, progress);
-    wake(operationId);
+    show(operationId, operation -> operation.setMigration(progress));
+  }
+
+  /** Shows a pull's progress, until the operation is next stored. */
+  public void show(String operationId, PullProgress progress) {
+    show(operationId, operation -> operation.hasPull() ? operation.setPull(progress) : operation);
+  }
+
+  /** Shows the operation as it is stored. */
+  public void hide(String operationId) {
+    liveProgress.remove(operationId);
   }
 
   public Operation withProgress(Operation stored) {
-    MigrationProgress progress = liveProgress.get(stored.getId());
+    UnaryOperator<Operation.Builder> progress = liveProgress.get(stored.getId());
     return progress == null || !Operations.isRunning(stored)
         ? stored
-        : stored.toBuilder().setMigration(progress).build();
+        : progress.apply(stored.toBuilder()).build();
   }
 
   /** Sends the operation now, and its newest state after each change, until it has ended. */
@@ -73,6 +85,11 @@ public final class OperationFeed {
     } finally {
       remove(operationId, wakeup);
     }
+  }
+
+  private void show(String operationId, UnaryOperator<Operation.Builder> progress) {
+    liveProgress.put(operationId, progress);
+    wake(operationId);
   }
 
   private synchronized void wake(String operationId) {

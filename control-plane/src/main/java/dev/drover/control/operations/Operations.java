@@ -19,14 +19,17 @@ public final class Operations {
 
   /** Returns a running operation on a VM, not yet stored. */
   public static Operation.Builder draft(Operation.Kind kind, Vm vm, String requestId) {
+    return draft(kind, requestId).setTargetId(vm.getId()).setTargetName(vm.getName());
+  }
+
+  /** Returns a running operation that has no target yet, and is not yet stored. */
+  public static Operation.Builder draft(Operation.Kind kind, String requestId) {
     String id = Ids.next();
     return Operation.newBuilder()
         .setId(id)
         .setName(Choices.format(kind) + "-" + id)
         .setKind(kind)
         .setState(Operation.State.RUNNING)
-        .setTargetId(vm.getId())
-        .setTargetName(vm.getName())
         .setRequestId(requestId);
   }
 

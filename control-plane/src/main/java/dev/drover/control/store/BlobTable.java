@@ -4,7 +4,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Set;
 
-/** Which host has which blob, and which of those it is to remove. */
+/** Which host has which blob. */
 public final class BlobTable {
   private final Session session;
 
@@ -39,24 +39,5 @@ public final class BlobTable {
 
   public void remove(String hostId, String digest) {
     session.execute("DELETE FROM blobs WHERE host_id = ? AND digest = ?", hostId, digest);
-  }
-
-  public void markDiscarded(String hostId, String digest) {
-    session.execute(
-        "INSERT INTO discarded_blobs (host_id, digest) VALUES (?, ?) ON CONFLICT DO NOTHING",
-        hostId,
-        digest);
-  }
-
-  public void unmarkDiscarded(String hostId, String digest) {
-    session.execute("DELETE FROM discarded_blobs WHERE host_id = ? AND digest = ?", hostId, digest);
-  }
-
-  public List<String> hostsWithDiscarded() {
-    return session.strings("SELECT DISTINCT host_id FROM discarded_blobs");
-  }
-
-  public List<String> discardedOn(String hostId) {
-    return session.strings("SELECT digest FROM discarded_blobs WHERE host_id = ?", hostId);
   }
 }

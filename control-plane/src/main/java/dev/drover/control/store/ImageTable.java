@@ -7,6 +7,8 @@ import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ResourceKind;
 import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 
 /** The catalogue of images. */
 public final class ImageTable extends ResourceTable<Image> {
@@ -18,6 +20,11 @@ public final class ImageTable extends ResourceTable<Image> {
     return where("1 = 1 ORDER BY name");
   }
 
+  /** Returns the image that was pulled from a source, which is given in full. */
+  public Optional<Image> from(String source) {
+    return where("source = ?", source).stream().findFirst();
+  }
+
   /** Returns the images that have this blob among their files. */
   public List<Image> needing(String digest) {
     return where("id IN (SELECT image_id FROM image_files WHERE digest = ?) ORDER BY name", digest);
@@ -26,6 +33,7 @@ public final class ImageTable extends ResourceTable<Image> {
   @CanIgnoreReturnValue
   @Override
   public Image save(Image image, String message) {
+    session.execute("DELETE FROM image_files WHERE image_id = ?", image.getId());
     for (ImageFile file : image.getFilesList()) {
       session.execute(
           "INSERT INTO image_files (image_id, digest) VALUES (?, ?) ON CONFLICT DO NOTHING",
@@ -49,6 +57,11 @@ public final class ImageTable extends ResourceTable<Image> {
         .setName(image.getName())
         .setRevision(image.getRevision())
         .setImage(image);
+  }
+
+  @Override
+  Map<String, Object> columns(Image image) {
+    return Map.of("source", image.getSource());
   }
 
   @Override

@@ -39,6 +39,14 @@ public final class Transaction {
     return new BlobTable(session);
   }
 
+  public DiscardTable discards() {
+    return new DiscardTable(session);
+  }
+
+  public PullTable pulls() {
+    return new PullTable(session);
+  }
+
   public JoinTokenTable joinTokens() {
     return new JoinTokenTable(session);
   }

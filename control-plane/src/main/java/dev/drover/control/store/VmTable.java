@@ -3,6 +3,7 @@ package dev.drover.control.store;
 import com.google.protobuf.Timestamp;
 import dev.drover.control.records.VmRecord;
 import dev.drover.v1.Event;
+import dev.drover.v1.ImageFile;
 import dev.drover.v1.ResourceKind;
 import dev.drover.v1.Vm;
 import java.util.List;
@@ -28,9 +29,27 @@ public final class VmTable extends ResourceTable<VmRecord> {
     return listing(Listing.Order.BY_NAME).where("image_id = ?", imageId).page(request, _ -> true);
   }
 
-  /** Lists the VMs that have no host, the oldest first. */
+  /** Lists the VMs that have an image and no host, the oldest first. */
   public Page<VmRecord> pagePending(Page.Request request) {
-    return listing(Listing.Order.OLDEST_FIRST).where("host_id = ''").page(request, _ -> true);
+    return listing(Listing.Order.OLDEST_FIRST)
+        .where("host_id = '' AND image_id <> ''")
+        .page(request, _ -> true);
+  }
+
+  /** Keeps a VM's files on the hosts until it is deleted, whatever becomes of its image. */
+  public void pinFiles(VmRecord record) {
+    for (ImageFile file : record.getFilesList()) {
+      session.execute(
+          "INSERT INTO vm_files (vm_id, digest) VALUES (?, ?) ON CONFLICT DO NOTHING",
+          record.getVm().getId(),
+          file.getDigest());
+    }
+  }
+
+  @Override
+  public void delete(VmRecord record, String message) {
+    session.execute("DELETE FROM vm_files WHERE vm_id = ?", record.getVm().getId());
+    super.delete(record, message);
   }
 
   @Override

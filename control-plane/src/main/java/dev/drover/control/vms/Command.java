@@ -64,6 +64,9 @@ public record Command(Operation.Kind kind, Order order) {
 
   /** Returns whether this may take the place of the operation that is changing the VM. */
   boolean replacesOperationOf(VmRecord record) {
+    if (VmRecords.awaitsImage(record)) {
+      return order.getVerb() == Order.Verb.DELETE;
+    }
     return order.getForce()
         && order.getVerb() != Order.Verb.REBOOT
         && !record.getMigrating()

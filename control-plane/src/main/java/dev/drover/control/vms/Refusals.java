@@ -15,7 +15,9 @@ public final class Refusals {
   public static DroverException wrongState(Vm vm, String verb) {
     String wayOut =
         switch (vm.getState()) {
-          case PENDING -> "wait for room, or delete it (%s)".formatted(vm.getStateReason());
+          case PENDING ->
+              "wait for %s, or delete it (%s)"
+                  .formatted(vm.getImageId().isEmpty() ? "its image" : "room", vm.getStateReason());
           case STOPPED, CRASHED -> "start it first";
           case PAUSED -> "resume it first";
           case FAILED -> "start it to try again, or delete it (%s)".formatted(vm.getStateReason());

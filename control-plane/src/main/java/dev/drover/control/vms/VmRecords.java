@@ -34,7 +34,7 @@ public final class VmRecords {
         .build();
   }
 
-  /** No host fits. */
+  /** No host fits, or it has no image yet. */
   static VmRecord pending(VmRecord record, Scheduling why) {
     VmRecord.Builder next = record.toBuilder();
     next.getVmBuilder().setScheduling(why);
@@ -105,6 +105,11 @@ public final class VmRecords {
     }
     return shown(
         next.setReportedState(report.getState()).setReportedReason(report.getStateReason()));
+  }
+
+  /** Returns whether its creation is waiting for a pull. */
+  static boolean awaitsImage(VmRecord record) {
+    return record.getVm().getImageId().isEmpty();
   }
 
   /** Returns whether an operation ends when the host reports the record's generation. */

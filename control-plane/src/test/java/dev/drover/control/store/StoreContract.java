@@ -237,7 +237,9 @@ abstract class StoreContract {
                   "");
           Stream.of("k", "d", "d").forEach(digest -> tx.blobs().add("h1", digest));
           tx.blobs().add("h2", "k");
-          tx.blobs().markDiscarded("h1", "d");
+          Stream.of("k", "d").forEach(digest -> tx.discards().add("h1", digest, Duration.ZERO));
+          tx.discards().add("h1", "d", Duration.ofDays(1));
+          tx.discards().add("h2", "d", Duration.ofDays(1));
         });
 
     check(
@@ -245,7 +247,9 @@ abstract class StoreContract {
           assertThat(tx.images().needing("k")).hasSize(1);
           assertThat(tx.blobs().holders("k")).containsExactly("h1", "h2");
           assertThat(tx.blobs().namesOfHostsWithAll(Set.of("k", "d"))).containsExactly("one");
-          assertThat(tx.blobs().hostsWithDiscarded()).containsExactly("h1");
+          assertThat(tx.discards().hostsWithDue()).containsExactly("h1");
+          assertThat(tx.discards().dueOn("h1")).containsExactly("d");
+          assertThat(tx.discards().unneededOn("h1")).containsExactly("d");
         });
   }
 
