@@ -6,6 +6,7 @@ import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.control.api.ClusterApi;
 import dev.drover.control.api.ConsoleApi;
 import dev.drover.control.api.EventApi;
+import dev.drover.control.api.GuestApi;
 import dev.drover.control.api.HostApi;
 import dev.drover.control.api.ImageApi;
 import dev.drover.control.api.OpenStreams;
@@ -18,6 +19,7 @@ import dev.drover.control.console.ConsoleTokens;
 import dev.drover.control.console.LogRelay;
 import dev.drover.control.garbage.BlobCollector;
 import dev.drover.control.garbage.GarbageCollector;
+import dev.drover.control.guest.Guests;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
@@ -137,6 +139,7 @@ final class ControlPlane implements AutoCloseable {
             new ImageApi(store, images, pulls, feed, validator, streams),
             new OperationApi(store, changes, pulls, migrations, feed, streams),
             new EventApi(store, streams),
+            new GuestApi(new Guests(store, agents, timeScale), validator, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
     for (BindableService service : forClients) {
       listener.addService(
