@@ -95,6 +95,8 @@ class CopyCommandTest {
   void aDirectoryIsPointedToTar() {
     assertThat(shell.run("vm cp " + directory + " web:/srv").err())
         .contains("tar -C " + directory + " -c . | drover vm exec web tar -C /srv -x");
+    assertThat(shell.run("vm cp web:/srv " + directory).err()).contains("web tar -C /srv -c .");
+    assertThat(directory).isEmptyDirectory();
     assertThat(shell.run("vm cp web:/srv/ out").err())
         .contains("drover vm exec web tar -C /srv/ -c . | tar -C out -x");
   }

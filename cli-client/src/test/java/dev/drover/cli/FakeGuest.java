@@ -20,11 +20,12 @@ import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 
 /**
- * A guest with one file. Its {@code tee} copies its input to both outputs, and any other program
- * exits with 3 without reading.
+ * A guest with one file and one directory. Its {@code tee} copies its input to both outputs, its
+ * {@code test} knows the directory, and any other program exits with 3 without reading.
  */
 final class FakeGuest extends GuestServiceGrpc.GuestServiceImplBase {
   static final String CUT_FILE = "/cut";
+  static final String DIRECTORY = "/srv";
   private static final int PART_BYTES = 100_000;
 
   final List<ExecStart> programs = new CopyOnWriteArrayList<>();
@@ -41,6 +42,9 @@ final class FakeGuest extends GuestServiceGrpc.GuestServiceImplBase {
     Calls.serverStreaming(
         reply,
         call -> {
+          if (request.getPath().equals(DIRECTORY)) {
+            throw new DroverException(ErrorReason.GUEST_FAILED, "cannot read it");
+          }
           call.send(ReadFileResponse.newBuilder().setMode(06750).build());
           for (int at = 0; at < content.size(); at += PART_BYTES) {
             ByteString part = content.substring(at, Math.min(at + PART_BYTES, content.size()));
@@ -67,8 +71,11 @@ final class FakeGuest extends GuestServiceGrpc.GuestServiceImplBase {
         call.send(ExecResponse.newBuilder().setErrorOutput(next.getInput()).build());
       }
     }
+    boolean success = tee || start.getCommandList().equals(List.of("test", "-d", DIRECTORY));
     call.send(
-        ExecResponse.newBuilder().setExit(ExecExit.newBuilder().setStatus(tee ? 0 : 3)).build());
+        ExecResponse.newBuilder()
+            .setExit(ExecExit.newBuilder().setStatus(success ? 0 : 3))
+            .build());
   }
 
   private void write(ServerStream<WriteFileRequest, WriteFileResponse> call) {

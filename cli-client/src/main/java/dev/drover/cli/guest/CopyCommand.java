@@ -92,10 +92,21 @@ public final class CopyCommand implements Callable<Void> {
   }
 
   private void download(GuestPath remote, GuestFile file) throws IOException {
-    if (remote.isDirectory()) {
-      throw directoryRefused(
-          "drover vm exec %s tar -C %s -c . | tar -C %s -x", remote.vm(), remote.path(), target);
+    if (!remote.isSpeltAsDirectory()) {
+      try {
+        receive(remote, file);
+        return;
+      } catch (DroverException e) {
+        if (e.reason() != ErrorReason.GUEST_FAILED || !file.isDirectory()) {
+          throw e;
+        }
+      }
     }
+    throw directoryRefused(
+        "drover vm exec %s tar -C %s -c . | tar -C %s -x", remote.vm(), remote.path(), target);
+  }
+
+  private void receive(GuestPath remote, GuestFile file) throws IOException {
     if (target.equals(STANDARD_STREAM)) {
       var _ = file.read(data -> invocation.stdio().data(data.toByteArray()));
       return;

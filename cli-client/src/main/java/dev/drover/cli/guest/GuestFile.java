@@ -4,7 +4,11 @@ import com.google.protobuf.ByteString;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.Stdio;
 import dev.drover.cli.output.Text;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.ExecRequest;
+import dev.drover.v1.ExecResponse;
+import dev.drover.v1.ExecStart;
 import dev.drover.v1.GuestServiceGrpc;
 import dev.drover.v1.ReadFileRequest;
 import dev.drover.v1.ReadFileResponse;
@@ -13,6 +17,7 @@ import dev.drover.v1.WriteFileResponse;
 import dev.drover.v1.WriteFileStart;
 import java.io.IOException;
 import java.io.InputStream;
+import java.util.List;
 import java.util.OptionalInt;
 import java.util.function.Consumer;
 
@@ -65,6 +70,22 @@ final class GuestFile {
           });
       call.finishSending();
       var _ = call.expect("the file was written");
+    }
+  }
+
+  /** Asks the guest, and takes any failure to answer for a no. */
+  boolean isDirectory() {
+    var start =
+        ExecStart.newBuilder()
+            .setVm(location.vm())
+            .addAllCommand(List.of("test", "-d", location.path()));
+    try (ClientStream<ExecResponse, ExecRequest> call = ClientStream.open(service::exec)) {
+      call.send(ExecRequest.newBuilder().setStart(start).build());
+      call.finishSending();
+      ExecResponse answer = call.expect("the guest answered");
+      return answer.hasExit() && answer.getExit().getStatus() == 0;
+    } catch (DroverException _) {
+      return false;
     }
   }
 

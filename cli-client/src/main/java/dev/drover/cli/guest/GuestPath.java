@@ -20,8 +20,7 @@ record GuestPath(String vm, String path) {
     return path.substring(path.lastIndexOf('/') + 1);
   }
 
-  /** Returns whether the spelling alone shows that this is no file. */
-  boolean isDirectory() {
+  boolean isSpeltAsDirectory() {
     return fileName().matches("\\.{0,2}");
   }
 

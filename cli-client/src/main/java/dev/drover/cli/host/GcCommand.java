@@ -52,7 +52,7 @@ public final class GcCommand implements Callable<Integer> {
 
   private String describe(List<Garbage> garbage) {
     if (garbage.isEmpty()) {
-      return "Nothing to remove.";
+      return "Found nothing to remove.";
     }
     return "%s\n\n%s %s."
         .formatted(
