@@ -170,7 +170,7 @@ public final class DetachedProcess {
     }
   }
 
-  private static ProcessIdentity identify(int pid) throws IOException {
+  static ProcessIdentity identify(int pid) throws IOException {
     String stat = Files.readString(Path.of("/proc/" + pid + "/stat"), ISO_8859_1);
     String[] fields = stat.substring(stat.lastIndexOf(')') + 2).split(" ", -1);
     return ProcessIdentity.newBuilder()

@@ -5,6 +5,8 @@ import dev.drover.agent.guestagent.GuestCommand;
 import dev.drover.agent.v1.AskGuestRequest;
 import dev.drover.agent.v1.AskGuestResponse;
 import dev.drover.agent.v1.MachineServiceGrpc;
+import dev.drover.agent.v1.SweepRequest;
+import dev.drover.agent.v1.SweepResponse;
 import dev.drover.agent.vm.VmRegistry;
 import dev.drover.transport.streams.Calls;
 import dev.drover.transport.tls.Caller;
@@ -30,6 +32,13 @@ public final class MachineEndpoint extends MachineServiceGrpc.MachineServiceImpl
   @Override
   public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> observer) {
     Calls.unary(observer, () -> vms.resolve(request.getVm()).describeLaunch());
+  }
+
+  @Override
+  public void sweep(SweepRequest request, StreamObserver<SweepResponse> observer) {
+    Calls.unary(
+        observer,
+        () -> SweepResponse.newBuilder().addAllGarbage(vms.sweep(request.getDryRun())).build());
   }
 
   @Override

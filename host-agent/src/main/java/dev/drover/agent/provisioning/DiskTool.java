@@ -13,11 +13,12 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Pattern;
 
-/** A program of the host's that makes or fills a file system in a plain file. None needs root. */
+/** A program of the host's that makes or fills a disk in a plain file. None needs root. */
 public enum DiskTool {
   MKFS_EXT4("mkfs.ext4", "e2fsprogs", "OCI images"),
   MKFS_VFAT("mkfs.vfat", "dosfstools", "cloud images"),
-  MCOPY("mcopy", "mtools", "cloud images");
+  MCOPY("mcopy", "mtools", "cloud images"),
+  QEMU_IMG("qemu-img", "qemu-utils", "qcow2 images");
 
   private static final int MAX_COMPLAINT_BYTES = 1024;
 

@@ -11,15 +11,18 @@ import dev.drover.agent.v1.VmReport;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Garbage;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
@@ -43,6 +46,9 @@ public final class VmRegistry {
   private final Path tombstonesDirectory;
   private final VmEnvironment environment;
   private final Map<String, ManagedVm> vms = new ConcurrentHashMap<>();
+
+  /** The ids that are assigned here, but whose VMs could not be opened. Guarded by this object. */
+  private final Set<String> unopened = new HashSet<>();
 
   private VmRegistry(Path vmsDirectory, Path tombstonesDirectory, VmEnvironment environment) {
     this.vmsDirectory = vmsDirectory;
@@ -90,6 +96,7 @@ public final class VmRegistry {
 
   /** Takes an assignment from the control plane. The outcome is reported. */
   public synchronized void assign(Assignment assignment) {
+    unopened.remove(assignment.getVmId());
     try {
       ManagedVm vm = vms.get(assignment.getVmId());
       if (vm != null) {
@@ -105,6 +112,7 @@ public final class VmRegistry {
         created.assign(assignment);
       }
     } catch (IOException | DroverException e) {
+      unopened.add(assignment.getVmId());
       DroverException failure = DroverException.from(e);
       environment
           .reports()
@@ -158,6 +166,11 @@ public final class VmRegistry {
             .flatMap(record -> Departure.outcomeIn(record, key.getEpoch()));
   }
 
+  /** Removes the directories and VMMs that belong to no VM, and returns them. */
+  public synchronized List<Garbage> sweep(boolean dryRun) throws IOException {
+    return new Sweep(vmsDirectory, vms, unopened, environment, dryRun).run();
+  }
+
   /** Powers every guest off, and returns when no VMM is left. */
   public void shutDownGuests() {
     forEachAtOnce(ManagedVm::shutDown);
@@ -170,6 +183,10 @@ public final class VmRegistry {
 
   public static DroverException notHere(String reference) {
     return new DroverException(ErrorReason.RESOURCE_NOT_FOUND, "this host has no VM " + reference);
+  }
+
+  static boolean isId(String text) {
+    return ID.matcher(text).matches();
   }
 
   static VmReport deletionOf(Assignment assignment) {
@@ -267,7 +284,7 @@ public final class VmRegistry {
   }
 
   private static String checked(String id) {
-    if (!ID.matcher(id).matches()) {
+    if (!isId(id)) {
       throw new DroverException(
           ErrorReason.INVALID_REQUEST,
           "a VM's id is at most " + MAX_ID_LENGTH + " digits and small letters");

@@ -23,6 +23,22 @@ class DoctorTest {
   }
 
   @Test
+  void missingFirmwareOnlyLimitsAHost() throws IOException {
+    Path file =
+        Files.writeString(
+            directory.resolve("agent.yaml"),
+            "{data_dir: %s, qemu_firmware: /no/OVMF.fd}".formatted(directory));
+    assertThat(Doctor.examine(AgentSettings.load(file), HostAbilitiesTest.hostWith("qemu")))
+        .contains(
+            new Doctor.Check(
+                "qemu firmware",
+                new Finding(
+                    "cloud images need UEFI firmware, and this host has none at /no/OVMF.fd",
+                    "install the package ovmf, or set qemu_firmware to an OVMF.fd"),
+                false));
+  }
+
+  @Test
   void aVitalLackComesWithItsFix() throws IOException {
     assertThat(
             lacks("kvm", directory.resolve("d".repeat(80))).stream()

@@ -9,10 +9,12 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.console.Transcript;
 import dev.drover.agent.testing.Checkpoint;
+import dev.drover.agent.testing.FakeGuestAgent;
 import dev.drover.agent.testing.FakeVmm;
 import dev.drover.agent.testing.OneVmFixture;
 import dev.drover.agent.testing.TestHost;
 import dev.drover.agent.v1.AbortRequest;
+import dev.drover.agent.v1.AskGuestResponse;
 import dev.drover.agent.v1.ConcludeRequest;
 import dev.drover.agent.v1.ConcludeResponse;
 import dev.drover.agent.v1.ExpectRequest;
@@ -27,17 +29,23 @@ import dev.drover.agent.v1.SendResponse;
 import dev.drover.agent.v1.TransferRequest;
 import dev.drover.agent.v1.TransferResponse;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.ImageFile;
 import dev.drover.v1.Vm.State;
 import io.grpc.StatusRuntimeException;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -102,6 +110,68 @@ class MigrationTest extends OneVmFixture {
     var there = destination.attach();
     destination.order(vm.setEpoch(2), Verb.DELETE);
     assertThat(Transcript.of(0, there::receive)).isEqualTo("one two three<DELETED>");
+  }
+
+  @Test
+  void everyDiskOfItsOwnArrivesAndLayersComeByDigest() throws IOException {
+    conclude(destination, false);
+    host.order(vm, Verb.DELETE);
+    vm.setProvisioned(false).getFilesBuilder(1).setRole(ImageFile.Role.LAYER);
+    vm.getSpecBuilder().setStorageBytes(16 << 20).getCloudInitBuilder().setHostname("db");
+    vm.getSpecBuilder().addDataDisksBuilder().setSerial("logs").setSizeBytes(4);
+    boot().beforePause = () -> Files.writeString(host.vmDirectory().resolve("logs.raw"), "last");
+    expect(destination, host, 2);
+    assertThat(send(host, destination, 2).getHandedOver()).isTrue();
+    for (String disk : List.of("cocoon-cow.raw", "logs.raw", "cidata.raw")) {
+      assertThat(destination.vmDirectory().resolve(disk))
+          .hasSameBinaryContentAs(host.vmDirectory().resolve(disk));
+    }
+    Path blob = destination.blobs.path(BlobDigest.parse(vm.getFiles(1).getDigest()));
+    assertThat(Files.isSameFile(destination.vmDirectory().resolve("cocoon-layer0.raw"), blob))
+        .isTrue();
+  }
+
+  @Test
+  void aGuestIsPausedBetweenCommandsAndGetsItsSizeOnArrival() throws Exception {
+    try (var here = new FakeGuestAgent(host.vmDirectory());
+        var there = new FakeGuestAgent(destination.vmDirectory());
+        var viewer = host.attach()) {
+      viewer.send(TestHost.resize(132, 43));
+      eventually().until(() -> !here.received("guest-exec-status").isEmpty());
+      var answer = new CompletableFuture<String>();
+      here.answers.put("slow", answer::join);
+      Future<AskGuestResponse> slow = inBackground(() -> host.ask("slow", ""));
+      eventually().until(() -> !here.received("slow").isEmpty());
+      var late = new CompletableFuture<Future<AskGuestResponse>>();
+      original.beforePause =
+          () -> {
+            assertThat(answer).isDone();
+            late.complete(inBackground(() -> host.ask("guest-ping", "")));
+          };
+      original.onSend =
+          () -> answer.completeOnTimeout("{\"return\": 1}", 200, TimeUnit.MILLISECONDS);
+
+      assertThat(send(host, destination, 2).getHandedOver()).isTrue();
+      assertThat(slow.get().getResult()).isEqualTo("1");
+      assertFails(late.join()::get, ErrorReason.RESOURCE_NOT_FOUND);
+      assertThat(here.received("guest-ping")).isEmpty();
+      assertThat(destination.ask("guest-ping", "").getBootCount()).isEqualTo(1);
+      eventually().until(() -> there.received("guest-exec").equals(here.received("guest-exec")));
+    }
+  }
+
+  @Test
+  void aRollbackLetsAHeldCommandThrough() throws Exception {
+    try (var _ = new FakeGuestAgent(host.vmDirectory())) {
+      var held = new CompletableFuture<Future<AskGuestResponse>>();
+      original.beforePause =
+          () -> {
+            held.complete(inBackground(() -> host.ask("guest-ping", "")));
+            abort();
+          };
+      assertRollsBack(ErrorReason.OPERATION_CANCELLED, "cancelled");
+      assertThat(held.join().get().getResult()).isEqualTo("{}");
+    }
   }
 
   @Test

@@ -34,6 +34,7 @@ public final class FakeVmm implements Vmm {
   public volatile int redirtiedBytes;
   public volatile boolean obeysButton = true;
   public volatile boolean obeysQuit = true;
+  public volatile Checkpoint onSend = () -> {};
   public volatile Checkpoint beforePause = () -> {};
   public volatile Checkpoint afterSending = () -> {};
 
@@ -132,6 +133,7 @@ public final class FakeVmm implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
+    onSend.run();
     switchover.beforePause();
     beforePause.run();
 

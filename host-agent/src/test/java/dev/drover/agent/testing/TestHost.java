@@ -12,8 +12,11 @@ import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
 import dev.drover.agent.v1.AllowReadRequest;
+import dev.drover.agent.v1.AskGuestRequest;
+import dev.drover.agent.v1.AskGuestResponse;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.BlobServiceGrpc;
+import dev.drover.agent.v1.MachineServiceGrpc;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.Peer;
@@ -41,6 +44,7 @@ import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmSpec;
+import dev.drover.v1.WindowSize;
 import io.grpc.ClientInterceptor;
 import io.grpc.ManagedChannel;
 import io.grpc.Metadata;
@@ -239,6 +243,27 @@ public final class TestHost implements Closeable {
             .build());
     assertThat(stream.expect("attached").getAttached().getVmId()).isEqualTo(VM);
     return stream;
+  }
+
+  public MachineServiceGrpc.MachineServiceBlockingStub machines() {
+    return MachineServiceGrpc.newBlockingStub(channel(Identity.CONTROL));
+  }
+
+  @CanIgnoreReturnValue
+  public AskGuestResponse ask(String command, String arguments) {
+    return machines()
+        .askGuest(
+            AskGuestRequest.newBuilder()
+                .setVmId(VM)
+                .setCommand(command)
+                .setArguments(arguments)
+                .build());
+  }
+
+  public static AttachRequest resize(int cols, int rows) {
+    return AttachRequest.newBuilder()
+        .setResize(WindowSize.newBuilder().setCols(cols).setRows(rows))
+        .build();
   }
 
   public static AttachRequest input(String text) {

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.files.SparseFile;
 import java.io.Closeable;
 import java.io.FileInputStream;
 import java.io.FileNotFoundException;
@@ -28,10 +29,14 @@ final class EventMonitor implements Closeable {
   static final String FILE = DIRECTORY + "/monitor.json";
   private static final String SEPARATOR = "\n\n";
 
+  /** A guest can cause events without end, so the space of those that were read is freed. */
+  private static final long MAX_KEPT_BYTES = 1 << 20;
+
   private final Path file;
   private Consumer<GuestEvent> listener = _ -> {};
   private Closeable watch = () -> {};
   private long position;
+  private long freed;
   private boolean rebooting;
   private boolean panicked;
   private OptionalLong pausedAtNanos = OptionalLong.empty();
@@ -68,6 +73,11 @@ final class EventMonitor implements Closeable {
 
   private synchronized void catchUp() {
     try (var events = new FileInputStream(file.toFile())) {
+      if (position == 0) {
+        try (SparseFile sparse = SparseFile.openForReading(file)) {
+          position = sparse.nextData(0);
+        }
+      }
       events.skipNBytes(position);
       String text = new String(events.readAllBytes(), ISO_8859_1);
       int start = 0;
@@ -75,12 +85,24 @@ final class EventMonitor implements Closeable {
         String event = text.substring(start, end);
         start = end + SEPARATOR.length();
         position += event.length() + SEPARATOR.length();
-        accept(ApiClient.JSON.readTree(event));
+        // A freed range that ends inside a block leaves zeros before the next event.
+        accept(ApiClient.JSON.readTree(event.substring(event.lastIndexOf('\0') + 1)));
       }
+      freeWhatWasRead();
     } catch (FileNotFoundException _) {
       // The VMM has not made it yet.
     } catch (IOException e) {
       log.warn("Cannot read {}: {}", file, e.getMessage());
+    }
+  }
+
+  /** A panic, and a reboot under way, stay for the next agent to find. */
+  private void freeWhatWasRead() throws IOException {
+    if (position - freed > MAX_KEPT_BYTES && !panicked && !rebooting) {
+      try (SparseFile sparse = SparseFile.openForWriting(file)) {
+        sparse.zero(0, position);
+      }
+      freed = position;
     }
   }
 

@@ -3,10 +3,12 @@ package dev.drover.agent.vmm.cloudhypervisor;
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static dev.drover.transport.testing.Waits.inBackground;
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import dev.drover.agent.linux.DirectIo;
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
@@ -17,7 +19,11 @@ import dev.drover.settings.TimeScale;
 import dev.drover.v1.ErrorReason;
 import java.io.EOFException;
 import java.io.IOException;
+import java.net.StandardProtocolFamily;
+import java.net.UnixDomainSocketAddress;
 import java.nio.ByteBuffer;
+import java.nio.channels.ServerSocketChannel;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -32,6 +38,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 class CloudHypervisorTest {
   private Machine machine;
   private ReplayedApi api;
+  private CloudHypervisorDriver driver;
   private Vmm vmm;
 
   @BeforeEach
@@ -44,7 +51,7 @@ class CloudHypervisorTest {
             "console=ttyS0 quiet",
             true,
             List.of(new Machine.Disk("root", 1 << 20)));
-    var driver =
+    driver =
         new CloudHypervisorDriver(
             Path.of("unused"),
             new Firmware(List.of(Path.of("unused")), ""),
@@ -93,6 +100,42 @@ class CloudHypervisorTest {
             "/payload/initramfs")) {
       assertThat(sent.at(same)).isEqualTo(accepted.at(same));
     }
+  }
+
+  @Test
+  void aDiskIsDirectOnlyWhereItsSectorsKeepTheirSize() throws IOException {
+    var root = new Machine.Disk("root", 4096, Machine.Access.DIRECT);
+    var cidata = new Machine.Disk("cidata", 4096, Machine.Access.READ_ONLY);
+    var cloud = new Machine(machine.directory(), 1, 1, new Machine.Uefi(), List.of(root, cidata));
+    Path file = Files.write(cloud.resolve(root.file()), new byte[4096]);
+    JsonNode config = VmConfig.of(cloud);
+    assertThat(config.get("payload")).hasToString("{\"firmware\":\"firmware.fd\"}");
+    assertThat(config.at("/disks/0/direct").asBoolean())
+        .isEqualTo(DirectIo.alignment(file).orElse(0) == 512);
+    assertThat(config.at("/disks/1/readonly").asBoolean()).isTrue();
+    JsonNode known =
+        Recordings.lines("migration-wire.jsonl").get(1).at("/payload/vm_config/disks/0");
+    config.get("disks").forEach(disk -> assertKnown(disk, known));
+  }
+
+  @Test
+  void theGuestAgentIsReachedByItsVsockPort() throws Exception {
+    Path socket = machine.resolve(Machine.GUEST_SOCKET);
+    try (var listener =
+            ServerSocketChannel.open(StandardProtocolFamily.UNIX)
+                .bind(UnixDomainSocketAddress.of(socket));
+        var host = UnixConnection.connect(socket);
+        var muxer = new UnixConnection(listener.accept())) {
+      muxer.output().write("OK 1073741824\n{".getBytes(UTF_8));
+      driver.reachGuestAgent(host);
+      assertThat(muxer.input().readNBytes(13)).asString(UTF_8).isEqualTo("CONNECT 1024\n");
+      assertThat(host.input().read()).isEqualTo('{');
+      muxer.channel().shutdownOutput();
+      assertThatThrownBy(() -> driver.reachGuestAgent(host))
+          .hasMessageContaining("nothing listens");
+    }
+    driver.prepareDirectory(machine);
+    assertThat(socket).doesNotExist();
   }
 
   @Test

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.files.SparseFile;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -70,6 +71,20 @@ class EventMonitorTest {
       long now = System.nanoTime();
       assertThat(paused.pausedAtNanos() - now).isNegative();
     }
+  }
+
+  @Test
+  void whatWasReadIsFreedAndALaterAgentGoesOn() throws IOException {
+    append(LIFECYCLE.repeat(500));
+    follow().close();
+    try (SparseFile file = SparseFile.openForReading(machine.resolve(EventMonitor.FILE))) {
+      assertThat(file.dataBytes()).isLessThan(1 << 20);
+    }
+    try (var _ = follow()) {
+      append(LIFECYCLE);
+      eventually().until(() -> !events.isEmpty());
+    }
+    assertThat(events).containsExactly(GuestEvent.POWERED_OFF);
   }
 
   private EventMonitor follow() throws IOException {

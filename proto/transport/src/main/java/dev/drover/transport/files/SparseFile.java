@@ -48,6 +48,11 @@ public final class SparseFile implements Closeable {
     return new SparseFile(path, false);
   }
 
+  /** Opens a file for writing, with the size that it has. */
+  public static SparseFile openForWriting(Path path) throws IOException {
+    return new SparseFile(path, true);
+  }
+
   /** Opens a file for writing, first creating it if it is absent and giving it this size. */
   public static SparseFile openForWriting(Path path, long size) throws IOException {
     if (Files.notExists(path)) {
@@ -89,6 +94,17 @@ public final class SparseFile implements Closeable {
   /** Returns where the first data at or after {@code offset} is, or the size if there is none. */
   public synchronized long nextData(long offset) throws IOException {
     return seek(offset, SEEK_DATA);
+  }
+
+  /** Returns how much of the file is not holes. */
+  public synchronized long dataBytes() throws IOException {
+    long bytes = 0;
+    for (long at = nextData(0); at < size; at = nextData(at)) {
+      long end = seek(at, SEEK_HOLE);
+      bytes += end - at;
+      at = end;
+    }
+    return bytes;
   }
 
   public synchronized void read(long offset, byte[] into, int length) throws IOException {
