@@ -25,6 +25,7 @@ import java.util.concurrent.Future;
  *
  * <pre>
  * client.yaml
+ * .drover-lock    while a command changes the cluster
  * control/        settings.yaml, data/, log, process.yaml
  * hosts/host-N/   the same, "joined" once it has, and vms/ID/console.sock
  * </pre>
@@ -62,6 +63,10 @@ final class DevCluster {
 
   Path clientFile() {
     return root.resolve(UserFiles.CLIENT_FILE_NAME);
+  }
+
+  Path lockFile() {
+    return root.resolve(".drover-lock");
   }
 
   boolean exists() {

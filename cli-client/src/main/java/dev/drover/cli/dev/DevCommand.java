@@ -6,8 +6,7 @@ import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.Column;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.DirectoryLock;
-import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.files.PathMutex;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -27,7 +26,6 @@ import picocli.CommandLine.ScopeType;
     description = "Run a whole cluster on this machine, on loopback and without root.",
     footer = "  drover dev up --hosts 3")
 public final class DevCommand {
-  private static final String LOCK_HOLDER = "'drover dev' command";
   private static final List<Column<ServerStatus>> COLUMNS =
       List.of(
           new Column<>("NAME", ServerStatus::name),
@@ -64,12 +62,9 @@ public final class DevCommand {
     DevCluster dev = cluster();
     List<Path> missing =
         Stream.iterate(dev.root(), path -> !Files.exists(path), Path::getParent).toList();
-    try {
-      DurableFiles.createDirectories(dev.root());
-      try (var _ = DirectoryLock.acquire(dev.root(), LOCK_HOLDER);
-          var ports = new Ports()) {
-        new Startup(invocation, dev, options, ports).run();
-      }
+    try (var _ = takeTurn(dev);
+        var ports = new Ports()) {
+      new Startup(invocation, dev, options, ports).run();
     } finally {
       // Only a failure leaves these empty.
       for (Path made : missing) {
@@ -110,14 +105,14 @@ public final class DevCommand {
       invocation.stdio().notice("There is no cluster in %s.".formatted(dev.root()));
       return;
     }
-    try (var _ = DirectoryLock.acquire(dev.root(), LOCK_HOLDER)) {
+    try (var _ = takeTurn(dev)) {
       invocation.stdio().status("Stopping the cluster");
       dev.stop();
       if (purge) {
         dev.delete(dev.servers());
-        DevCluster.deleteIfEmpty(dev.root());
       }
     }
+    DevCluster.deleteIfEmpty(dev.root());
     invocation
         .stdio()
         .notice("%s the cluster in %s.".formatted(purge ? "Deleted" : "Stopped", dev.root()));
@@ -126,6 +121,16 @@ public final class DevCommand {
   private DevCluster cluster() {
     Path root = requireNonNullElse(directory, invocation.files().devDirectory());
     return new DevCluster(root, Installation.current(), TimeScale.fromEnvironment());
+  }
+
+  /** Waits until no other command is changing the cluster. */
+  private PathMutex takeTurn(DevCluster dev) throws IOException, InterruptedException {
+    Optional<PathMutex> turn = PathMutex.tryLock(dev.lockFile());
+    if (turn.isPresent()) {
+      return turn.get();
+    }
+    invocation.stdio().notice("Waiting for another 'drover dev' command in " + dev.root());
+    return PathMutex.lock(dev.lockFile());
   }
 
   private void printStatus(DevCluster dev) throws IOException {

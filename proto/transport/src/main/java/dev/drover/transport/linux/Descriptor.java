@@ -15,9 +15,12 @@ import java.util.concurrent.atomic.AtomicInteger;
 public final class Descriptor implements AutoCloseable {
   public static final int READ_ONLY = 0;
   public static final int READ_WRITE = 0x2;
+  public static final int CREATE = 0x40;
   public static final int NO_CONTROLLING_TERMINAL = 0x100;
   public static final int NON_BLOCKING = 0x800;
   public static final int CLOSE_ON_EXEC = 0x80000;
+
+  private static final int NEW_FILE_MODE = 0600;
 
   private static final NativeFunction OPEN =
       NativeFunction.variadic("open", JAVA_INT, ADDRESS, JAVA_INT, JAVA_INT);
@@ -35,7 +38,7 @@ public final class Descriptor implements AutoCloseable {
   public static Descriptor open(Path path, int flags) throws IOException {
     try (Arena arena = Arena.ofConfined()) {
       return new Descriptor(
-          OPEN.call(arena.allocateFrom(path.toString()), flags | CLOSE_ON_EXEC, 0));
+          OPEN.call(arena.allocateFrom(path.toString()), flags | CLOSE_ON_EXEC, NEW_FILE_MODE));
     } catch (ErrnoException e) {
       throw new ErrnoException(e.errno(), path + ": " + e.getMessage());
     }

@@ -16,7 +16,8 @@ class DirectoryLockTest {
           () -> DirectoryLock.acquire(directory, "drover-agent"),
           ErrorReason.RESOURCE_IN_USE,
           "another drover-agent",
-          directory.toString());
+          directory.toString(),
+          "process " + ProcessHandle.current().pid());
     }
     DirectoryLock.acquire(directory, "drover-agent").close();
   }
