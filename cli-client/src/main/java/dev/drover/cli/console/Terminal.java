@@ -1,47 +1,27 @@
 package dev.drover.cli.console;
 
-import static java.lang.foreign.ValueLayout.ADDRESS;
-import static java.lang.foreign.ValueLayout.JAVA_BYTE;
-import static java.lang.foreign.ValueLayout.JAVA_INT;
-
 import dev.drover.cli.output.Stdio;
 import dev.drover.cli.output.Window;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.linux.Descriptor;
 import dev.drover.transport.linux.ErrnoException;
-import dev.drover.transport.linux.NativeFunction;
+import dev.drover.transport.linux.TerminalModes;
 import dev.drover.v1.WindowSize;
-import java.lang.foreign.Arena;
-import java.lang.foreign.MemorySegment;
 import java.lang.reflect.Proxy;
 import java.util.function.Consumer;
 
 /**
- * The terminal on standard input. Its modes are saved as the C library's own bytes and put back as
- * they were, on {@link #close} and on any signal that lets the JVM shut down.
+ * The terminal on standard input. Its modes are saved and put back as they were, on {@link #close}
+ * and on any signal that lets the JVM shut down.
  */
 final class Terminal implements AutoCloseable {
   private static final Descriptor INPUT = new Descriptor(0);
-  private static final NativeFunction TCGETATTR =
-      NativeFunction.named("tcgetattr", JAVA_INT, JAVA_INT, ADDRESS);
-  private static final NativeFunction TCSETATTR =
-      NativeFunction.named("tcsetattr", JAVA_INT, JAVA_INT, JAVA_INT, ADDRESS);
-  private static final int TCSANOW = 0;
 
-  // Linux's struct termios: four words of flags, a line discipline, then the control characters.
-  private static final int TERMIOS_BYTES = 64;
-  private static final int INPUT_FLAGS = 0;
-  private static final int OUTPUT_FLAGS = 4;
-  private static final int LOCAL_FLAGS = 12;
-  private static final int READ_TIMEOUT = 17 + 5;
-  private static final int READ_MINIMUM = 17 + 6;
-
-  private final Arena arena = Arena.ofAuto();
-  private final MemorySegment saved = arena.allocate(TERMIOS_BYTES, Integer.BYTES);
+  private final TerminalModes saved;
   private boolean closed;
 
   Terminal() throws ErrnoException {
-    TCGETATTR.call(INPUT.number(), saved);
+    saved = TerminalModes.of(INPUT);
     Runtime.getRuntime().addShutdownHook(new Thread(this::close));
   }
 
@@ -50,14 +30,8 @@ final class Terminal implements AutoCloseable {
     if (closed) {
       return;
     }
-    MemorySegment raw = arena.allocate(TERMIOS_BYTES, Integer.BYTES).copyFrom(saved);
-    raw.set(JAVA_INT, INPUT_FLAGS, 0);
-    raw.set(JAVA_INT, OUTPUT_FLAGS, 0);
-    raw.set(JAVA_INT, LOCAL_FLAGS, 0);
-    raw.set(JAVA_BYTE, READ_TIMEOUT, (byte) 0);
-    raw.set(JAVA_BYTE, READ_MINIMUM, (byte) 1);
     try {
-      TCSETATTR.call(INPUT.number(), TCSANOW, raw);
+      saved.raw().applyTo(INPUT);
     } catch (ErrnoException e) {
       throw DroverException.from(e).withContext("cannot put the terminal in raw mode");
     }
@@ -76,7 +50,7 @@ final class Terminal implements AutoCloseable {
     }
     closed = true;
     try {
-      TCSETATTR.call(INPUT.number(), TCSANOW, saved);
+      saved.applyTo(INPUT);
     } catch (ErrnoException _) {
       // The terminal has hung up, so there is nothing to restore.
     }

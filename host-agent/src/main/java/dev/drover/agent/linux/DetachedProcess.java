@@ -1,16 +1,15 @@
 package dev.drover.agent.linux;
 
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.stored.ProcessIdentity;
 import dev.drover.transport.linux.Descriptor;
 import dev.drover.transport.linux.ErrnoException;
 import dev.drover.transport.linux.NativeFunction;
+import dev.drover.transport.linux.ProcessStatus;
 import java.io.IOException;
 import java.io.OutputStream;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -33,9 +32,6 @@ public final class DetachedProcess {
           "syscall", JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG);
   private static final long PIDFD_SEND_SIGNAL = 424;
   private static final long PIDFD_OPEN = 434;
-
-  /** The place of {@code starttime} among the fields after the name in {@code /proc/PID/stat}. */
-  private static final int START_TICKS_FIELD = 19;
 
   /** Becomes the command once a line arrives. If the agent dies first, none does. */
   private static final String GATE = "read -r _ && exec \"$@\" </dev/null";
@@ -86,8 +82,7 @@ public final class DetachedProcess {
     try (OutputStream gate = process.getOutputStream()) {
       ProcessIdentity identity = identify(Math.toIntExact(process.pid()));
       recorder.record(identity);
-      DetachedProcess started =
-          find(identity).orElseThrow(() -> new IOException("cannot start " + command.getFirst()));
+      DetachedProcess started = find(identity).orElseThrow(() -> new IOException("cannot start " + command.getFirst()));
       gate.write('\n');
       return started;
     }
@@ -114,7 +109,7 @@ public final class DetachedProcess {
 
   /** Returns whether the host has rebooted since the process was started. */
   public static boolean predatesBoot(ProcessIdentity identity) throws IOException {
-    return !identity.getBootId().equals(bootId());
+    return !identity.getBootId().equals(ProcessStatus.bootId());
   }
 
   /** Sends a signal, unless the process is gone. */
@@ -159,28 +154,17 @@ public final class DetachedProcess {
     }
   }
 
-  private static boolean isRunning(ProcessIdentity identity) throws IOException {
-    try {
-      return identify(identity.getPid()).equals(identity);
-    } catch (IOException e) {
-      if (Files.exists(Path.of("/proc/" + identity.getPid()))) {
-        throw e;
-      }
-      return false;
-    }
-  }
-
   static ProcessIdentity identify(int pid) throws IOException {
-    String stat = Files.readString(Path.of("/proc/" + pid + "/stat"), ISO_8859_1);
-    String[] fields = stat.substring(stat.lastIndexOf(')') + 2).split(" ", -1);
-    return ProcessIdentity.newBuilder()
-        .setPid(pid)
-        .setStartTicks(Long.parseLong(fields[START_TICKS_FIELD]))
-        .setBootId(bootId())
-        .build();
+    return identityOf(pid).orElseThrow(() -> new IOException("process " + pid + " has gone"));
   }
 
-  private static String bootId() throws IOException {
-    return Files.readString(Path.of("/proc/sys/kernel/random/boot_id")).strip();
+  private static boolean isRunning(ProcessIdentity identity) throws IOException {
+    return identityOf(identity.getPid()).equals(Optional.of(identity));
+  }
+
+  private static Optional<ProcessIdentity> identityOf(int pid) throws IOException {
+    ProcessIdentity.Builder identity =
+        ProcessIdentity.newBuilder().setPid(pid).setBootId(ProcessStatus.bootId());
+    return ProcessStatus.of(pid).map(status -> identity.setStartTicks(status.startTicks()).build());
   }
 }
