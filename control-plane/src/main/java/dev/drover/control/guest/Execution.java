@@ -6,12 +6,14 @@ import static dev.drover.v1.ErrorReason.TIMED_OUT;
 import dev.drover.control.guest.Supervisor.Order;
 import dev.drover.control.tasks.Wakeup;
 import dev.drover.control.tasks.Workers;
+import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.ExecExit;
 import dev.drover.v1.ExecResponse;
 import dev.drover.v1.ExecStart;
 import java.time.Duration;
+import org.jspecify.annotations.Nullable;
 
 /** One Exec call. Its thread polls the guest in rounds: the events, both outputs, the input. */
 final class Execution {
@@ -28,21 +30,23 @@ final class Execution {
   private static final int LAST_ROUNDS = 100;
 
   private static final Duration LONGEST_LAST_PAUSE = Duration.ofMillis(25);
+  private static final Duration ROUND_GRACE = Duration.ofSeconds(1);
   private static final int HIGHEST_STATUS = 255;
 
   private final Supervisor supervisor;
-  private final Duration longestLastPause;
+  private final TimeScale timeScale;
   private final Wakeup news = new Wakeup();
   private final Input input;
   private final Output output;
   private final Output errorOutput;
 
+  private volatile @Nullable DroverException overdue;
   private int status;
   private volatile boolean exited;
 
   private Execution(Guest guest, Supervisor supervisor, ServerStream<?, ExecResponse> call) {
     this.supervisor = supervisor;
-    longestLastPause = guest.timeScale().apply(LONGEST_LAST_PAUSE);
+    timeScale = guest.timeScale();
     input = new Input(supervisor);
     output =
         new Output(
@@ -88,17 +92,23 @@ final class Execution {
     }
   }
 
-  /** Ending the call stops the polling even while that waits for a caller who does not read. */
   private void limit(ExecStart start, ServerStream<?, ?> call) throws InterruptedException {
     Thread.sleep(
         Duration.ofSeconds(start.getTimeout().getSeconds(), start.getTimeout().getNanos()));
-    if (!exited) {
-      call.fail(
-          new DroverException(
-              TIMED_OUT,
-              "'%s' ran out of time and is killed; give it a longer time-out, or none"
-                  .formatted(Answer.printable(start.getCommand(0)))));
+    if (exited) {
+      return;
     }
+    var failure =
+        new DroverException(
+            TIMED_OUT,
+            "'%s' ran out of time and was killed; give it a longer time-out, or none"
+                .formatted(Answer.printable(start.getCommand(0))));
+    overdue = failure;
+    news.signal();
+    // The next round kills the program before the caller hears of it. But there is no next round
+    // while a caller does not read, until the call is ended.
+    Thread.sleep(timeScale.apply(ROUND_GRACE));
+    call.fail(failure);
   }
 
   private int follow() throws InterruptedException {
@@ -106,6 +116,9 @@ final class Execution {
     int idleRounds = 0;
     int roundsLeft = LAST_ROUNDS;
     while (!exited || (roundsLeft-- > 0 && !(output.hasEnded() && errorOutput.hasEnded()))) {
+      if (overdue != null) {
+        throw overdue;
+      }
       if (advance()) {
         lastProgress = System.nanoTime();
         idleRounds = 0;
@@ -115,7 +128,7 @@ final class Execution {
             GUEST_FAILED, "something in the guest killed the shell that watched over the program");
       }
       Duration idle = Duration.ofNanos(System.nanoTime() - lastProgress);
-      news.await(Pace.after(idle, exited ? longestLastPause : LONGEST_PAUSE));
+      news.await(Pace.after(idle, exited ? timeScale.apply(LONGEST_LAST_PAUSE) : LONGEST_PAUSE));
     }
     return status;
   }

@@ -64,15 +64,12 @@ final class Guest {
   /** Gives a command, whose arguments are strings, numbers, booleans and lists of them. */
   @CanIgnoreReturnValue
   Answer ask(String command, Map<String, ?> arguments) {
-    AskGuestRequest.Builder request = AskGuestRequest.newBuilder().setVmId(vmId);
     try {
-      request.setCommand(command).setArguments(Json.print(arguments));
-      return Answer.parse(command, deliver(request.build()).getResult());
+      return Answer.parse(command, deliver(request(command, arguments)).getResult());
     } catch (DroverException e) {
       outOfReach = isOutOfReach(e);
       if (bootCount.isPresent() && (outOfReach || e.reason() == GUEST_FAILED)) {
-        // A refusal carries no boot count, and may be the first sign of a reboot.
-        requireSameBoot(vm());
+        checkForReboot();
       }
       throw e;
     }
@@ -135,6 +132,26 @@ final class Guest {
     } finally {
       Context.ROOT.detach(callers);
     }
+  }
+
+  /** A failure carries no boot count, and may be the first sign of a reboot. */
+  private void checkForReboot() {
+    if (!outOfReach) {
+      try {
+        var _ = deliver(request("guest-ping", Map.of()));
+      } catch (DroverException e) {
+        log.debug("The guest of VM {} did not answer a ping", vmId, e);
+      }
+    }
+    requireSameBoot(vm());
+  }
+
+  private AskGuestRequest request(String command, Map<String, ?> arguments) {
+    return AskGuestRequest.newBuilder()
+        .setVmId(vmId)
+        .setCommand(command)
+        .setArguments(Json.print(arguments))
+        .build();
   }
 
   private Vm vm() {

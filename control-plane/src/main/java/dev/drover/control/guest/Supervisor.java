@@ -11,7 +11,7 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ExecStart;
 import java.time.Duration;
-import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -117,7 +117,7 @@ final class Supervisor implements AutoCloseable {
 
   private final Guest guest;
   private final String directory;
-  private final Map<String, GuestFile> files = new HashMap<>();
+  private final Map<String, GuestFile> files = new LinkedHashMap<>();
   private Optional<Shell> script = Optional.empty();
   private boolean spared;
 
