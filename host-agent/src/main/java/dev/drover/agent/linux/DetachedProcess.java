@@ -82,7 +82,8 @@ public final class DetachedProcess {
     try (OutputStream gate = process.getOutputStream()) {
       ProcessIdentity identity = identify(Math.toIntExact(process.pid()));
       recorder.record(identity);
-      DetachedProcess started = find(identity).orElseThrow(() -> new IOException("cannot start " + command.getFirst()));
+      DetachedProcess started =
+          find(identity).orElseThrow(() -> new IOException("cannot start " + command.getFirst()));
       gate.write('\n');
       return started;
     }
