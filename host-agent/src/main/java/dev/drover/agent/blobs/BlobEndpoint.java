@@ -1,11 +1,14 @@
 package dev.drover.agent.blobs;
 
+import dev.drover.agent.images.Importer;
 import dev.drover.agent.v1.AllowReadRequest;
 import dev.drover.agent.v1.AllowReadResponse;
 import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.BlockMessage;
 import dev.drover.agent.v1.DeleteBlobsRequest;
 import dev.drover.agent.v1.DeleteBlobsResponse;
+import dev.drover.agent.v1.PullBlobsRequest;
+import dev.drover.agent.v1.PullBlobsResponse;
 import dev.drover.agent.v1.ReadBlobRequest;
 import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.transport.blocks.BlobDigest;
@@ -18,36 +21,43 @@ import dev.drover.transport.streams.ServerStream;
 import dev.drover.transport.tls.Caller;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ErrorReason;
-import dev.drover.v1.ImageFile;
+import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import io.grpc.ServerServiceDefinition;
 import io.grpc.stub.StreamObserver;
 import java.io.IOException;
-import java.time.Duration;
-import java.time.Instant;
+import java.nio.channels.ClosedByInterruptException;
 import java.time.InstantSource;
-import java.util.List;
 import java.util.Map;
-import java.util.concurrent.ConcurrentHashMap;
+import java.util.Optional;
 
 /** Serves the blob store to the control plane, and to the hosts that it names. */
 public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
-  private static final Duration PERMIT_LIFETIME = Duration.ofMinutes(5);
-
-  private record Permit(BlobDigest digest, String hostId) {}
-
   private final BlobStore store;
   private final InstantSource clock;
-  private final Map<Permit, Instant> permitExpiries = new ConcurrentHashMap<>();
+  private final Importer importer;
+  private final Permits permits;
 
-  private BlobEndpoint(BlobStore store, InstantSource clock) {
+  /** The work of a call that makes an image. */
+  @FunctionalInterface
+  private interface Making<T> {
+    T in(Staging staging) throws IOException, InterruptedException;
+  }
+
+  private BlobEndpoint(BlobStore store, InstantSource clock, Importer importer) {
     this.store = store;
     this.clock = clock;
+    this.importer = importer;
+    this.permits = new Permits(store, clock);
   }
 
   public static ServerServiceDefinition serving(BlobStore store, InstantSource clock) {
+    return serving(store, clock, Importer.standard());
+  }
+
+  static ServerServiceDefinition serving(BlobStore store, InstantSource clock, Importer importer) {
     return Caller.admit(
-        new BlobEndpoint(store, clock),
+        new BlobEndpoint(store, clock, importer),
         Identity.Kind.CONTROL,
         Map.of(BlobServiceGrpc.getReadBlobMethod(), Identity.Kind.HOST));
   }
@@ -58,13 +68,33 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
     return Calls.streaming(
         observer,
         stream -> {
-          List<ImageFile> stored;
-          try (var upload =
-              new Upload(store, stream.expect("its header").getHeader().getFilesList())) {
-            stored = upload.receive(stream::receive);
-          }
-          stream.send(StoreBlobsResponse.newBuilder().addAllFiles(stored).build());
+          ImportImageHeader header = stream.expect("its header").getHeader();
+          make(
+              stream,
+              staging -> {
+                var image = new Upload(header, staging, importer).receive(stream::receive);
+                staging.commit(image.getFilesList());
+                return image;
+              });
         });
+  }
+
+  @Override
+  public void pullBlobs(PullBlobsRequest request, StreamObserver<PullBlobsResponse> observer) {
+    Calls.serverStreaming(
+        observer,
+        stream ->
+            make(
+                stream,
+                staging -> {
+                  Optional<StoreBlobsResponse> image =
+                      importer.pull(request, staging, new ProgressReports(stream::send, clock));
+                  if (image.isEmpty()) {
+                    return PullBlobsResponse.newBuilder().setUnchanged(true).build();
+                  }
+                  staging.commit(image.get().getFilesList());
+                  return PullBlobsResponse.newBuilder().setStored(image.get()).build();
+                }));
   }
 
   @Override
@@ -72,14 +102,7 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
     Calls.unary(
         observer,
         () -> {
-          BlobDigest digest = BlobDigest.parse(request.getDigest());
-          if (!store.has(digest)) {
-            throw new DroverException(
-                ErrorReason.IMAGE_UNAVAILABLE, "this host does not have " + digest);
-          }
-          permitExpiries.values().removeIf(clock.instant()::isAfter);
-          permitExpiries.put(
-              new Permit(digest, request.getHostId()), clock.instant().plus(PERMIT_LIFETIME));
+          permits.grant(BlobDigest.parse(request.getDigest()), request.getHostId());
           return AllowReadResponse.getDefaultInstance();
         });
   }
@@ -95,27 +118,42 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
     Calls.unary(
         observer,
         () -> {
-          for (String digest : request.getDigestsList()) {
-            store.delete(BlobDigest.parse(digest));
-          }
-          return DeleteBlobsResponse.getDefaultInstance();
+          permits.expire();
+          return store.delete(request);
         });
+  }
+
+  /** Does work that the caller's leaving interrupts, cleans up, and sends the result. */
+  private <T> void make(ServerStream<?, T> stream, Making<T> work)
+      throws IOException, InterruptedException {
+    stream.whenEnded(Thread.currentThread()::interrupt);
+    T result;
+    try (var staging = new Staging(store)) {
+      result = work.in(staging);
+    } catch (ClosedByInterruptException e) {
+      throw new DroverException(ErrorReason.OPERATION_CANCELLED, "the caller has gone", e);
+    } catch (IOException e) {
+      throw new DroverException(
+          ErrorReason.IO_FAILED,
+          "the host cannot store the image: %s; check its disk, or make room with `drover gc`"
+              .formatted(DroverException.from(e).getMessage()),
+          e);
+    }
+    stream.send(result);
   }
 
   private void sendBlob(ServerStream<ReadBlobRequest, BlockMessage> stream) throws IOException {
     BlobDigest digest = BlobDigest.parse(stream.expect("the digest").getDigest());
-    if (clock
-        .instant()
-        .isAfter(
-            permitExpiries.getOrDefault(
-                new Permit(digest, Caller.current().name()), Instant.MIN))) {
-      throw new DroverException(
-          ErrorReason.NOT_PERMITTED, "the control plane has not ordered this transfer");
-    }
     BlockLink link = new BlockLink(stream::send, () -> stream.expect("a reply").getReply());
-    try (SparseFile blob = SparseFile.openForReading(store.path(digest));
-        var sender = new BlockSender(blob, store.scratch(), link)) {
-      sender.pass();
+    // The read has a pin of its own, since it may outlast the permit.
+    try (var _ = store.pin(digest)) {
+      Permits.Permit permit = permits.require(digest, Caller.current().name());
+      try (var staging = new Staging(store);
+          SparseFile blob = SparseFile.openForReading(store.path(digest));
+          var sender = new BlockSender(blob, staging.directory(), link)) {
+        sender.pass();
+      }
+      permits.end(permit);
     }
   }
 }

@@ -46,13 +46,19 @@ public final class BlobFetcher {
     this.peers = peers;
   }
 
-  /** Returns a future that completes when the store has all of the files. */
+  /**
+   * Returns a future that completes when the store has all of the files. Until then they are
+   * pinned.
+   */
   public CompletableFuture<Void> ensure(List<ImageFile> files) {
+    List<BlobStore.Pin> pins =
+        files.stream().map(BlobFetcher::digestOf).toList().stream().map(store::pin).toList();
     return CompletableFuture.allOf(
-        files.stream()
-            .filter(file -> !store.has(digestOf(file)))
-            .map(this::fetchOnce)
-            .toArray(CompletableFuture<?>[]::new));
+            files.stream()
+                .filter(file -> !store.has(digestOf(file)))
+                .map(this::fetchOnce)
+                .toArray(CompletableFuture<?>[]::new))
+        .whenComplete((_, _) -> pins.forEach(BlobStore.Pin::close));
   }
 
   private CompletableFuture<Void> fetchOnce(ImageFile file) {
@@ -103,7 +109,7 @@ public final class BlobFetcher {
             "the copy on %s does not match its digest; import the image again"
                 .formatted(peer.getName()));
       }
-      store.admit(partial, digest);
+      store.admit(Map.of(digest, partial), List.of());
       log.info("Fetched {} from {}", digest, peer.getName());
     } finally {
       channel.shutdownNow();

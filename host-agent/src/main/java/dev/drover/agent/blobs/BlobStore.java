@@ -1,23 +1,56 @@
 package dev.drover.agent.blobs;
 
+import dev.drover.agent.stored.ConvertedLayer;
 import dev.drover.agent.v1.BlobInventory;
+import dev.drover.agent.v1.DeleteBlobsRequest;
+import dev.drover.agent.v1.DeleteBlobsResponse;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.files.DurableFiles;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.util.Collection;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 
 /**
  * Immutable files, each named for its digest. A blob appears by rename, once it is whole and
  * synced. What a broken transfer leaves is kept aside, for the next one to go on from.
+ *
+ * <p>Pinning, admitting and deleting all hold this object's monitor. So whoever pins a blob and
+ * then finds it there has it until the pin is closed.
  */
 public final class BlobStore {
   private final Path whole;
   private final Path partial;
   private final Path uploads;
+  private final LayerNotes layers;
   private final List<Runnable> listeners = new CopyOnWriteArrayList<>();
+  private final Set<Pin> pins = new HashSet<>();
+
+  /** Keeps a blob, or a scratch directory, from being deleted. Closing it twice is harmless. */
+  final class Pin implements AutoCloseable {
+    private final Path path;
+
+    private Pin(Path path) {
+      this.path = path;
+    }
+
+    Path path() {
+      return path;
+    }
+
+    @Override
+    public void close() {
+      synchronized (BlobStore.this) {
+        pins.remove(this);
+      }
+    }
+  }
 
   public BlobStore(Path directory) throws IOException {
     whole = directory.resolve("whole");
@@ -27,6 +60,7 @@ public final class BlobStore {
     for (Path part : List.of(whole, partial, uploads)) {
       DurableFiles.createDirectories(part);
     }
+    layers = new LayerNotes(directory.resolve("layers"));
   }
 
   /** Calls {@code listener}, which must not block, after each change of the inventory. */
@@ -34,7 +68,7 @@ public final class BlobStore {
     listeners.add(listener);
   }
 
-  public BlobInventory inventory() throws IOException {
+  public synchronized BlobInventory inventory() throws IOException {
     BlobInventory.Builder inventory = BlobInventory.newBuilder();
     for (Path blob : DurableFiles.list(whole)) {
       String name = String.valueOf(blob.getFileName());
@@ -50,7 +84,7 @@ public final class BlobStore {
     return whole.resolve(digest.hex());
   }
 
-  boolean has(BlobDigest digest) {
+  synchronized boolean has(BlobDigest digest) {
     return Files.exists(path(digest));
   }
 
@@ -58,20 +92,100 @@ public final class BlobStore {
     return partial.resolve(digest.hex());
   }
 
-  /** Returns a directory for files that no later agent needs. */
+  /** Returns the directory for files that no later agent needs. */
   Path scratch() {
     return uploads;
   }
 
-  /** Moves a file, whose digest the caller has computed, into the store. */
-  void admit(Path file, BlobDigest digest) throws IOException {
-    DurableFiles.publish(file, path(digest));
+  LayerNotes layers() {
+    return layers;
+  }
+
+  /** Pins a blob, which need not be here yet, and what a transfer has of it. */
+  Pin pin(BlobDigest digest) {
+    return pin(path(digest));
+  }
+
+  /** Makes a scratch directory, which is a leftover once its pin is closed. */
+  synchronized Pin newScratchDirectory() throws IOException {
+    return pin(Files.createTempDirectory(uploads, "work"));
+  }
+
+  /** Moves files, whose digests the caller has computed, into the store: all of them or none. */
+  void admit(Map<BlobDigest, Path> files, Collection<ConvertedLayer> converted) throws IOException {
+    for (Path file : files.values()) {
+      DurableFiles.sync(file);
+    }
+    moveIn(files, converted);
     listeners.forEach(Runnable::run);
   }
 
-  void delete(BlobDigest digest) throws IOException {
-    Files.deleteIfExists(path(digest));
-    Files.deleteIfExists(partialPath(digest));
-    listeners.forEach(Runnable::run);
+  /** Removes what the request names, except for what is pinned. */
+  DeleteBlobsResponse delete(DeleteBlobsRequest request) throws IOException {
+    try {
+      return sweep(request);
+    } finally {
+      listeners.forEach(Runnable::run);
+    }
+  }
+
+  private synchronized Pin pin(Path path) {
+    var pin = new Pin(path);
+    pins.add(pin);
+    return pin;
+  }
+
+  private boolean isPinned(Path path) {
+    return pins.stream().anyMatch(pin -> pin.path.equals(path));
+  }
+
+  private synchronized void moveIn(
+      Map<BlobDigest, Path> files, Collection<ConvertedLayer> converted) throws IOException {
+    List<BlobDigest> added = files.keySet().stream().filter(digest -> !has(digest)).toList();
+    try {
+      for (ConvertedLayer layer : converted) {
+        layers.write(layer);
+      }
+      // A blob that is here already is replaced, which mends a damaged one.
+      for (Map.Entry<BlobDigest, Path> file : files.entrySet()) {
+        Files.move(file.getValue(), path(file.getKey()), StandardCopyOption.ATOMIC_MOVE);
+      }
+      DurableFiles.sync(whole);
+    } catch (IOException e) {
+      for (BlobDigest digest : added) {
+        Files.deleteIfExists(path(digest));
+      }
+      layers.retain(this::has);
+      throw e;
+    }
+  }
+
+  private synchronized DeleteBlobsResponse sweep(DeleteBlobsRequest request) throws IOException {
+    var sweep = new Sweep(request.getDryRun());
+    for (BlobDigest digest :
+        request.getDigestsList().stream().distinct().map(BlobDigest::parse).toList()) {
+      if (isPinned(path(digest))) {
+        sweep.keep(digest);
+      } else {
+        sweep.removeBlob(digest, path(digest));
+        sweep.removeLeftover(partialPath(digest));
+      }
+    }
+    if (request.getLeftovers()) {
+      for (Path file : DurableFiles.list(partial)) {
+        if (!isPinned(whole.resolve(partial.relativize(file)))) {
+          sweep.removeLeftover(file);
+        }
+      }
+      for (Path directory : DurableFiles.list(uploads)) {
+        if (!isPinned(directory)) {
+          sweep.removeLeftover(directory);
+        }
+      }
+    }
+    if (!request.getDryRun()) {
+      layers.retain(this::has);
+    }
+    return sweep.result();
   }
 }

@@ -4,6 +4,7 @@ import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.ByteString;
+import dev.drover.agent.images.Importer;
 import dev.drover.agent.testing.OneVmFixture;
 import dev.drover.agent.testing.TestHost;
 import dev.drover.agent.v1.AllowReadRequest;
@@ -17,6 +18,7 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.ImageFile;
+import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -119,7 +121,9 @@ class BlobTransferTest extends OneVmFixture {
   @CsvSource({"1, 0", "-1, 0", "0, 1", "0, -1"})
   void aChunkMustLieInAnAnnouncedFile(int file, long offset) throws IOException {
     var chunk = FileChunk.newBuilder().setFile(file).setOffset(offset).setData(TestHost.KERNEL);
-    try (var upload = new Upload(other.blobs, kernel)) {
+    try (var staging = new Staging(other.blobs)) {
+      var header = ImportImageHeader.newBuilder().addAllFiles(kernel).build();
+      var upload = new Upload(header, staging, Importer.standard());
       assertFails(
           () -> upload.receive(() -> ImportImageRequest.newBuilder().setChunk(chunk).build()),
           ErrorReason.INVALID_REQUEST,

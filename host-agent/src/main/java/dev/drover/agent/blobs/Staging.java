@@ -1,0 +1,106 @@
+package dev.drover.agent.blobs;
+
+import dev.drover.agent.images.content.Checksum;
+import dev.drover.agent.images.content.Workspace;
+import dev.drover.agent.stored.ConvertedLayer;
+import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.v1.ImageFile;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Collectors;
+
+/**
+ * The files of one call, beside the store. Closing it removes whatever was not committed, and
+ * unpins the blobs that it counted on.
+ */
+final class Staging implements Workspace, Closeable {
+  private final BlobStore store;
+  private final BlobStore.Pin directory;
+  private final List<BlobStore.Pin> pins = new ArrayList<>();
+  private final Map<BlobDigest, Path> kept = new HashMap<>();
+  private final Map<String, ConvertedLayer> converted = new HashMap<>();
+
+  Staging(BlobStore store) throws IOException {
+    this.store = store;
+    this.directory = store.newScratchDirectory();
+  }
+
+  Path directory() {
+    return directory.path();
+  }
+
+  @Override
+  public Path newFile() throws IOException {
+    return Files.createTempFile(directory(), "", "");
+  }
+
+  @Override
+  public ImageFile keep(ImageFile.Role role, Path file) throws IOException {
+    BlobDigest digest = digestOf(file);
+    pins.add(store.pin(digest));
+    kept.put(digest, file);
+    return ImageFile.newBuilder()
+        .setRole(role)
+        .setSizeBytes(Files.size(file))
+        .setDigest(digest.toString())
+        .build();
+  }
+
+  @Override
+  public Path pathOf(ImageFile file) {
+    BlobDigest digest = BlobDigest.parse(file.getDigest());
+    return kept.getOrDefault(digest, store.path(digest));
+  }
+
+  @Override
+  public Optional<ConvertedLayer> recall(Checksum sourceDigest) throws IOException {
+    if (converted.containsKey(sourceDigest.text())) {
+      return Optional.of(converted.get(sourceDigest.text()));
+    }
+    Optional<ConvertedLayer> layer = store.layers().read(sourceDigest);
+    if (layer.isEmpty()) {
+      return layer;
+    }
+    BlobDigest blob = LayerNotes.blobOf(layer.get());
+    pins.add(store.pin(blob));
+    return store.has(blob) && digestOf(store.path(blob)).equals(blob) ? layer : Optional.empty();
+  }
+
+  @Override
+  public void remember(ConvertedLayer layer) {
+    converted.put(layer.getFile().getSourceDigest(), layer);
+  }
+
+  /** Puts the files of an image into the store, all or none. */
+  void commit(List<ImageFile> image) throws IOException {
+    Set<BlobDigest> wanted =
+        image.stream().map(file -> BlobDigest.parse(file.getDigest())).collect(Collectors.toSet());
+    kept.keySet().retainAll(wanted);
+    converted.values().removeIf(layer -> !wanted.contains(LayerNotes.blobOf(layer)));
+    store.admit(kept, converted.values());
+  }
+
+  @Override
+  public void close() throws IOException {
+    try (directory) {
+      pins.forEach(BlobStore.Pin::close);
+      DurableFiles.deleteTree(directory());
+    }
+  }
+
+  private static BlobDigest digestOf(Path path) throws IOException {
+    try (SparseFile file = SparseFile.openForReading(path)) {
+      return BlobDigest.of(file);
+    }
+  }
+}
