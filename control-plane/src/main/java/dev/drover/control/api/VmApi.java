@@ -4,16 +4,20 @@ import com.google.protobuf.Message;
 import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
+import dev.drover.control.pulls.Pulls;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.vms.Command;
+import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.VmChanges;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
+import dev.drover.v1.DescribeLaunchRequest;
 import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.Launch;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
@@ -33,27 +37,32 @@ import java.util.function.Predicate;
 public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
+  private final Pulls pulls;
   private final Migrations migrations;
+  private final Launches launches;
   private final OperationFeed feed;
   private final OpenStreams streams;
 
   public VmApi(
       Store store,
       VmChanges changes,
+      Pulls pulls,
       Migrations migrations,
+      Launches launches,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
+    this.pulls = pulls;
     this.migrations = migrations;
+    this.launches = launches;
     this.feed = feed;
     this.streams = streams;
   }
 
   @Override
   public void createVm(CreateVmRequest request, StreamObserver<Operation> reply) {
-    Calls.unary(
-        reply, () -> once(request, request.getRequestId(), tx -> changes.create(tx, request)));
+    Calls.unary(reply, () -> pulls.createVm(request));
   }
 
   @Override
@@ -126,6 +135,11 @@ public final class VmApi extends VmServiceImplBase {
               once(request, request.getRequestId(), tx -> migrations.begin(tx, request));
           feed.follow(begun.getId(), stream);
         });
+  }
+
+  @Override
+  public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
+    Calls.unary(reply, () -> launches.describe(request.getVm()));
   }
 
   private void order(

@@ -7,10 +7,10 @@ import com.google.protobuf.Message;
 import com.google.rpc.Status;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.Transaction;
+import dev.drover.settings.Choices;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Vm;
-import java.util.Locale;
 import java.util.function.Supplier;
 
 /** The stored life of an operation: RUNNING, and then SUCCEEDED, FAILED or CANCELLED for good. */
@@ -19,14 +19,17 @@ public final class Operations {
 
   /** Returns a running operation on a VM, not yet stored. */
   public static Operation.Builder draft(Operation.Kind kind, Vm vm, String requestId) {
+    return draft(kind, requestId).setTargetId(vm.getId()).setTargetName(vm.getName());
+  }
+
+  /** Returns a running operation that has no target yet, and is not yet stored. */
+  public static Operation.Builder draft(Operation.Kind kind, String requestId) {
     String id = Ids.next();
     return Operation.newBuilder()
         .setId(id)
-        .setName(kind.name().toLowerCase(Locale.ROOT).replace('_', '-') + "-" + id)
+        .setName(Choices.format(kind) + "-" + id)
         .setKind(kind)
         .setState(Operation.State.RUNNING)
-        .setTargetId(vm.getId())
-        .setTargetName(vm.getName())
         .setRequestId(requestId);
   }
 

@@ -19,6 +19,9 @@ public final class SparseFile implements Closeable {
       NativeFunction.named("lseek", JAVA_LONG, JAVA_INT, JAVA_LONG, JAVA_INT);
   private static final NativeFunction FALLOCATE =
       NativeFunction.named("fallocate", JAVA_INT, JAVA_INT, JAVA_INT, JAVA_LONG, JAVA_LONG);
+  private static final NativeFunction FADVISE =
+      NativeFunction.named("posix_fadvise", JAVA_INT, JAVA_INT, JAVA_LONG, JAVA_LONG, JAVA_INT);
+  private static final int FADV_DONTNEED = 4;
   private static final int SEEK_DATA = 3;
   private static final int SEEK_HOLE = 4;
   private static final int PUNCH_HOLE_KEEPING_SIZE = 0x03;
@@ -43,6 +46,11 @@ public final class SparseFile implements Closeable {
 
   public static SparseFile openForReading(Path path) throws IOException {
     return new SparseFile(path, false);
+  }
+
+  /** Opens a file for writing, with the size that it has. */
+  public static SparseFile openForWriting(Path path) throws IOException {
+    return new SparseFile(path, true);
   }
 
   /** Opens a file for writing, first creating it if it is absent and giving it this size. */
@@ -88,6 +96,17 @@ public final class SparseFile implements Closeable {
     return seek(offset, SEEK_DATA);
   }
 
+  /** Returns how much of the file is not holes. */
+  public synchronized long dataBytes() throws IOException {
+    long bytes = 0;
+    for (long at = nextData(0); at < size; at = nextData(at)) {
+      long end = seek(at, SEEK_HOLE);
+      bytes += end - at;
+      at = end;
+    }
+    return bytes;
+  }
+
   public synchronized void read(long offset, byte[] into, int length) throws IOException {
     file.seek(offset);
     file.readFully(into, 0, length);
@@ -110,6 +129,14 @@ public final class SparseFile implements Closeable {
       for (long at = nextData(offset); at < offset + length; at = nextData(at + COPY_BYTES)) {
         write(at, zeros, (int) Math.min(COPY_BYTES, offset + length - at));
       }
+    }
+  }
+
+  /** Makes later reads come from storage, and not from pages that earlier reads have cached. */
+  public synchronized void dropCache() throws IOException {
+    long errno = FADVISE.call(descriptor.number(), 0L, 0L, FADV_DONTNEED);
+    if (errno != 0) {
+      throw new IOException("posix_fadvise failed with error " + errno);
     }
   }
 
