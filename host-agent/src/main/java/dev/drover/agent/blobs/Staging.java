@@ -23,19 +23,19 @@ import java.util.stream.Collectors;
  * The files of one call, beside the store. Closing it removes whatever was not committed, and
  * unpins the blobs that it counted on.
  */
-final class Staging implements Workspace, Closeable {
+public final class Staging implements Workspace, Closeable {
   private final BlobStore store;
   private final BlobStore.Pin directory;
   private final List<BlobStore.Pin> pins = new ArrayList<>();
   private final Map<BlobDigest, Path> kept = new HashMap<>();
   private final Map<String, ConvertedLayer> converted = new HashMap<>();
 
-  Staging(BlobStore store) throws IOException {
+  public Staging(BlobStore store) throws IOException {
     this.store = store;
     this.directory = store.newScratchDirectory();
   }
 
-  Path directory() {
+  public Path directory() {
     return directory.path();
   }
 
@@ -46,14 +46,31 @@ final class Staging implements Workspace, Closeable {
 
   @Override
   public ImageFile keep(ImageFile.Role role, Path file) throws IOException {
-    BlobDigest digest = digestOf(file);
-    pins.add(store.pin(digest));
-    kept.put(digest, file);
+    BlobDigest digest = keep(file);
     return ImageFile.newBuilder()
         .setRole(role)
         .setSizeBytes(Files.size(file))
         .setDigest(digest.toString())
         .build();
+  }
+
+  /** Makes a finished file ready to be committed, and returns its digest. */
+  public BlobDigest keep(Path file) throws IOException {
+    BlobDigest digest = digestOf(file);
+    pins.add(store.pin(digest));
+    kept.put(digest, file);
+    return digest;
+  }
+
+  /** Keeps a blob from being deleted, and returns where it is if the store has it. */
+  public Path hold(BlobDigest digest) {
+    pins.add(store.pin(digest));
+    return store.path(digest);
+  }
+
+  /** Returns whether the store has a blob that this holds, and it still matches its digest. */
+  public boolean isWhole(BlobDigest digest) throws IOException {
+    return store.has(digest) && digestOf(store.path(digest)).equals(digest);
   }
 
   @Override
@@ -73,7 +90,7 @@ final class Staging implements Workspace, Closeable {
     }
     BlobDigest blob = LayerNotes.blobOf(layer.get());
     pins.add(store.pin(blob));
-    return store.has(blob) && digestOf(store.path(blob)).equals(blob) ? layer : Optional.empty();
+    return isWhole(blob) ? layer : Optional.empty();
   }
 
   @Override
@@ -83,8 +100,12 @@ final class Staging implements Workspace, Closeable {
 
   /** Puts the files of an image into the store, all or none. */
   void commit(List<ImageFile> image) throws IOException {
-    Set<BlobDigest> wanted =
-        image.stream().map(file -> BlobDigest.parse(file.getDigest())).collect(Collectors.toSet());
+    commit(
+        image.stream().map(file -> BlobDigest.parse(file.getDigest())).collect(Collectors.toSet()));
+  }
+
+  /** Puts these of the kept files into the store, all or none. */
+  public void commit(Set<BlobDigest> wanted) throws IOException {
     kept.keySet().retainAll(wanted);
     converted.values().removeIf(layer -> !wanted.contains(LayerNotes.blobOf(layer)));
     store.admit(kept, converted.values());

@@ -2,6 +2,8 @@ package dev.drover.agent.images.cloud;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.fasterxml.jackson.databind.node.JsonNodeFactory;
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.images.content.Allowance;
 import dev.drover.agent.images.content.FileFormat;
 import dev.drover.agent.images.content.Refusals;
@@ -16,10 +18,11 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 
 /** Has qemu-img read a qcow2 file, once it is known to name no other file of the host. */
-final class Qcow2 {
+public final class Qcow2 {
   private static final int VERSION_OFFSET = 4;
   private static final int BACKING_FILE_OFFSET = 8;
   private static final int SIZE_OFFSET = 24;
@@ -35,14 +38,47 @@ final class Qcow2 {
   private Qcow2() {}
 
   static void checkHeader(byte[] head, Allowance allowance) {
+    if (namesBackingFile(head)) {
+      throw notSelfContained("names a backing file");
+    }
+    checkAllButBacking(head, allowance);
+  }
+
+  public static boolean namesBackingFile(byte[] head) {
+    return FileFormat.of(head) == FileFormat.QCOW2
+        && ByteBuffer.wrap(Arrays.copyOf(head, FileFormat.HEAD_BYTES)).getLong(BACKING_FILE_OFFSET)
+            != 0;
+  }
+
+  /** Converts an overlay, with the raw disk {@code base} in the place of the file that it names. */
+  public static void flatten(Path overlay, Optional<Path> base, Path raw, Allowance allowance)
+      throws IOException, InterruptedException {
+    byte[] head = FileFormat.headOf(overlay);
+    if (FileFormat.of(head) != FileFormat.QCOW2) {
+      throw Refusals.invalid("it is not a qcow2 file");
+    }
+    checkAllButBacking(head, allowance);
+    ObjectNode options = blockDevice("qcow2", overlay);
+    options.set("backing", base.map(disk -> blockDevice("raw", disk)).orElse(null));
+    toRaw("json:" + options, raw);
+  }
+
+  private static ObjectNode blockDevice(String format, Path file) {
+    ObjectNode device = JsonNodeFactory.instance.objectNode().put("driver", format);
+    device
+        .putObject("file")
+        .put("driver", "file")
+        .put("filename", file.toAbsolutePath().toString());
+    return device;
+  }
+
+  private static void checkAllButBacking(byte[] head, Allowance allowance) {
     ByteBuffer header = ByteBuffer.wrap(Arrays.copyOf(head, FileFormat.HEAD_BYTES));
     int version = header.getInt(VERSION_OFFSET);
     if (version != 2 && version != 3) {
       throw notSelfContained("is of version " + version);
     }
-    if (header.getLong(BACKING_FILE_OFFSET) != 0) {
-      throw notSelfContained("names a backing file");
-    }
+
     if (version == 3 && (header.getLong(INCOMPATIBLE_FEATURES_OFFSET) & EXTERNAL_DATA_FILE) != 0) {
       throw notSelfContained("names an external data file");
     }
@@ -54,7 +90,10 @@ final class Qcow2 {
 
   /** Converts a file whose header was checked. */
   static void toRaw(Path qcow2, Path raw) throws IOException, InterruptedException {
-    String source = qcow2.toAbsolutePath().toString();
+    toRaw(qcow2.toAbsolutePath().toString(), raw);
+  }
+
+  private static void toRaw(String source, Path raw) throws IOException, InterruptedException {
     // A conversion alone reads whatever a cut file lacks as zeros.
     Outcome outcome = qemuImg("check", "-q", "-f", "qcow2", source);
     if (outcome.status() == 0 || outcome.status() == ONLY_LEAKED_CLUSTERS) {

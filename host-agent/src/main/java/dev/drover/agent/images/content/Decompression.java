@@ -21,9 +21,17 @@ public final class Decompression {
 
   /** Opens the file's content. Damage is found at the latest when the stream is read to its end. */
   public static InputStream open(Path file) throws IOException {
-    FileFormat format = FileFormat.of(file);
-    InputStream raw = new BufferedInputStream(Files.newInputStream(file), BUFFER_BYTES);
+    return open(Files.newInputStream(file));
+  }
+
+  /** Opens a stream's content. Closing the result closes the stream. */
+  public static InputStream open(InputStream source) throws IOException {
+    InputStream raw = new BufferedInputStream(source, BUFFER_BYTES);
+    FileFormat format = FileFormat.UNMARKED;
     try {
+      raw.mark(FileFormat.HEAD_BYTES);
+      format = FileFormat.of(raw.readNBytes(FileFormat.HEAD_BYTES));
+      raw.reset();
       return switch (format) {
         case GZIP -> blaming(format, new GZIPInputStream(raw, BUFFER_BYTES));
         case XZ -> blaming(format, new XZInputStream(raw, XZ_MEMORY_KIB));

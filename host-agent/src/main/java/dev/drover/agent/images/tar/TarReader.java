@@ -2,6 +2,7 @@ package dev.drover.agent.images.tar;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.images.content.Allowance;
 import dev.drover.agent.images.content.Refusals;
 import dev.drover.agent.images.content.SparseOutput;
@@ -10,43 +11,55 @@ import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
-import java.util.ArrayList;
+import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.HashMap;
-import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.StringJoiner;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Reads ustar, pax and GNU tar streams, with their sparse files.
  *
  * <p>Commons Compress decodes pax records as UTF-8, which ruins file capabilities, ACLs and names
- * in other encodings. This reader keeps every byte.
+ * in other encodings. It also keeps sparse maps on the heap, and fails on a sparse file of 2 GiB or
+ * more. This reader keeps every byte.
  */
 public final class TarReader {
   private static final int MOST_HEADER_BYTES = 1 << 20;
-  private static final int MOST_RUNS = 1 << 18;
   private static final int SPARSE_FIELD_BYTES = 12;
-  private static final String SPARSE_MAP = "GNU.sparse.map";
-
-  /** A part of a file that the stream holds. What no run covers is a hole. */
-  private record Run(long offset, long length) {}
+  private static final int MOST_DIGITS = 18;
 
   private final InputStream stream;
   private final Allowance allowance;
+  private final boolean exact;
+  private final @Nullable Path mapFile;
   private final Map<String, String> globalRecords = new HashMap<>();
   private final byte[] buffer = new byte[1 << 16];
-  private final List<Run> runs = new ArrayList<>();
+  private SparseMap runs = new SparseMap(0, null);
   private long size;
   private long unread;
   private long position;
 
   /** Makes a reader that spends {@code allowance} on the stream's bytes, and on holes. */
   public TarReader(InputStream stream, Allowance allowance) {
+    this(stream, allowance, false, null);
+  }
+
+  private TarReader(
+      InputStream stream, Allowance allowance, boolean exact, @Nullable Path mapFile) {
     this.stream = allowance.meter(stream);
     this.allowance = allowance;
+    this.exact = exact;
+    this.mapFile = mapFile;
+  }
+
+  /**
+   * Returns a reader for a stream that no digest covers: it also wants the end mark, and zeros in
+   * all padding. It keeps long sparse maps in {@code mapFile}, which must exist.
+   */
+  public static TarReader exact(InputStream stream, Allowance allowance, Path mapFile) {
+    return new TarReader(stream, allowance, true, mapFile);
   }
 
   /** Returns the next member; or null, once the stream has been read to its very end. */
@@ -66,26 +79,27 @@ public final class TarReader {
       switch (header.flag()) {
         case 'L' -> records.put("path", Header.untilNul(text));
         case 'K' -> records.put("linkpath", Header.untilNul(text));
-        case 'x' -> records.putAll(parseRecords(text));
+        case 'x' -> records.putAll(PaxRecords.parse(text));
         default -> {
-          globalRecords.putAll(parseRecords(text));
+          globalRecords.putAll(PaxRecords.parse(text));
           globalRecords.keySet().retainAll(Set.of("uid", "gid", "mtime"));
           records.putAll(globalRecords);
         }
       }
     }
-    stream.transferTo(OutputStream.nullOutputStream());
+    readToEnd();
     return null;
   }
 
   /** Writes the content of the member that {@link #next} returned. */
   public void copyTo(SparseOutput output) throws IOException {
     long start = output.position();
-    for (Run run : runs) {
-      output.skip(start + run.offset() - output.position());
-      copy(run.length(), output);
-      unread -= run.length();
-    }
+    runs.forEach(
+        (offset, length) -> {
+          output.skip(start + offset - output.position());
+          copy(length, output);
+          unread -= length;
+        });
     output.skip(start + size - output.position());
   }
 
@@ -93,10 +107,13 @@ public final class TarReader {
     copy(unread, OutputStream.nullOutputStream());
     unread = 0;
     // Some writers end the stream with the last file's last byte.
-    position += stream.readNBytes(Math.floorMod(-position, Header.BYTES)).length;
+    skipPadding();
     byte[] block = stream.readNBytes(Header.BYTES);
     position += block.length;
     var header = new Header(Arrays.copyOf(block, Header.BYTES));
+    if (exact && block.length < Header.BYTES) {
+      throw cutShort();
+    }
     if (header.isBlank()) {
       return null;
     }
@@ -114,16 +131,17 @@ public final class TarReader {
     TarEntry entry =
         header.toEntry(
             records,
-            Header.decimal(records, "GNU.sparse.realsize")
-                .or(() -> Header.decimal(records, "GNU.sparse.size"))
+            PaxRecords.sparseSize(records)
                 .orElseGet(() -> header.flag() == 'S' ? header.number(483, 12) : stored));
     size = entry.size();
     allowance.expect(size);
-    runs.clear();
+    runs = new SparseMap(size, mapFile);
     if (entry.type() == TarEntry.Type.FILE) {
       unread = stored;
       readRuns(header, records);
-      checkRuns();
+      if (runs.dataBytes() != unread) {
+        throw Header.malformed("the parts of a sparse file do not add up");
+      }
       allowance.spend(size - unread);
     }
     return entry;
@@ -137,24 +155,23 @@ public final class TarReader {
         addRuns(extension, 0, 21);
         more = extension.isSet(504);
       }
-    } else if (records.containsKey("GNU.sparse.realsize")) {
+    } else if (PaxRecords.hasMapInContent(records)) {
       long start = position;
       for (long count = readLine(); count > 0; count--) {
         addRun(readLine(), readLine());
       }
-      copy(Math.floorMod(-position, Header.BYTES), OutputStream.nullOutputStream());
-      unread -= position - start;
-    } else if (records.containsKey(SPARSE_MAP)) {
-      String[] numbers = records.get(SPARSE_MAP).split(",", -1);
-      for (int i = 0; i + 1 < numbers.length; i += 2) {
-        addRun(Header.decimal(numbers[i]), Header.decimal(numbers[i + 1]));
+      if (!skipPadding()) {
+        throw cutShort();
       }
+      unread -= position - start;
+    } else if (PaxRecords.hasMap(records)) {
+      PaxRecords.visitMap(records, this::addRun);
     } else {
       addRun(0, unread);
     }
   }
 
-  private void addRuns(Header block, int offset, int count) {
+  private void addRuns(Header block, int offset, int count) throws IOException {
     for (int i = 0; i < count; i++) {
       int at = offset + 2 * i * SPARSE_FIELD_BYTES;
       if (block.isSet(at)) {
@@ -165,35 +182,57 @@ public final class TarReader {
     }
   }
 
-  private void addRun(long offset, long length) {
-    if (runs.size() == MOST_RUNS) {
-      throw Refusals.pastLimit(
-          "a sparse file in it has more than the limit of %d parts", MOST_RUNS);
+  private void addRun(long offset, long length) throws IOException {
+    if (exact && length == 0 && offset != 0 && offset != size) {
+      throw Header.malformed("a sparse file has an empty part that marks neither of its ends");
     }
-    runs.add(new Run(offset, length));
-  }
-
-  private void checkRuns() {
-    long end = 0;
-    long total = 0;
-    for (Run run : runs) {
-      if (run.offset() < end || run.length() < 0 || run.length() > size - run.offset()) {
-        throw Header.malformed("the parts of a sparse file overlap, or lie outside it");
-      }
-      end = run.offset() + run.length();
-      total += run.length();
-    }
-    if (total != unread) {
-      throw Header.malformed("the parts of a sparse file do not add up");
-    }
+    runs.add(offset, length);
   }
 
   private long readLine() throws IOException {
-    var digits = new StringBuilder();
-    for (byte next = read(1)[0]; next != '\n' && digits.length() < 20; next = read(1)[0]) {
-      digits.append((char) next);
+    long number = 0;
+    for (int digits = 0; ; digits++) {
+      copy(1, OutputStream.nullOutputStream());
+      if (buffer[0] == '\n' && digits > 0) {
+        return number;
+      }
+      if (buffer[0] < '0' || buffer[0] > '9' || digits == MOST_DIGITS) {
+        throw Header.malformed("the map of a sparse file has something that is not a number");
+      }
+      number = number * 10 + (buffer[0] - '0');
     }
-    return Header.decimal(digits.toString());
+  }
+
+  /** Returns whether the stream reaches to the end of the block. */
+  @CanIgnoreReturnValue
+  private boolean skipPadding() throws IOException {
+    int length = Math.floorMod(-position, Header.BYTES);
+    return skip(length) == length;
+  }
+
+  private void readToEnd() throws IOException {
+    if (skip(Long.MAX_VALUE) < Header.BYTES && exact) {
+      throw cutShort();
+    }
+  }
+
+  /**
+   * Passes over at most {@code length} bytes that mean nothing, and returns how many there were.
+   */
+  private long skip(long length) throws IOException {
+    long start = position;
+    int count;
+    do {
+      count =
+          stream.readNBytes(buffer, 0, (int) Math.min(length - (position - start), buffer.length));
+      position += count;
+      for (int i = 0; exact && i < count; i++) {
+        if (buffer[i] != 0) {
+          throw Header.malformed("its padding is not zero");
+        }
+      }
+    } while (count > 0);
+    return position - start;
   }
 
   private byte[] read(int length) throws IOException {
@@ -211,32 +250,6 @@ public final class TarReader {
       output.write(buffer, 0, wanted);
     }
     position += length;
-  }
-
-  /** Reads records of the form "LENGTH KEY=VALUE\n", whose length counts all of that. */
-  private static Map<String, String> parseRecords(String text) {
-    Map<String, String> records = new HashMap<>();
-    StringJoiner oldSparseMap = new StringJoiner(",");
-    for (int at = 0; at < text.length() && text.charAt(at) != '\0'; ) {
-      int space = text.indexOf(' ', at);
-      int equals = text.indexOf('=', at);
-      long end = space < 0 ? -1 : at + Header.decimal(text.substring(at, space));
-      if (equals <= space || end <= equals + 1 || end > text.length()) {
-        throw Header.malformed("a pax record has a wrong length");
-      }
-      at = (int) end;
-      String key = text.substring(space + 1, equals);
-      String value = text.substring(equals + 1, at - 1);
-      if (key.equals("GNU.sparse.offset") || key.equals("GNU.sparse.numbytes")) {
-        oldSparseMap.add(value);
-      } else if (!value.isEmpty() || key.startsWith("SCHILY.xattr.")) {
-        records.put(key, value);
-      }
-    }
-    if (oldSparseMap.length() > 0) {
-      records.put(SPARSE_MAP, oldSparseMap.toString());
-    }
-    return records;
   }
 
   private static DroverException cutShort() {
