@@ -27,8 +27,10 @@ public final class VmConfig {
     }
     ArrayNode disks = config.putArray("disks");
     machine.disks().forEach(disk -> describe(machine, disk, disks.addObject()));
+    // A VMM that receives the guest would number an unnamed device anew, and so lose its state.
     config
         .putObject("vsock")
+        .put("id", "_vsock0")
         .put("cid", Machine.VSOCK_GUEST_ID)
         .put("socket", Machine.GUEST_SOCKET);
     config.putObject("rng").put("src", "/dev/urandom");

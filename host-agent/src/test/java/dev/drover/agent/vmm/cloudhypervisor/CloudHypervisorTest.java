@@ -89,6 +89,7 @@ class CloudHypervisorTest {
     JsonNode sent = ApiClient.JSON.readTree(api.bodies.getFirst());
     JsonNode known = Recordings.lines("migration-wire.jsonl").get(1).at("/payload/vm_config");
     assertKnown(sent, known);
+    assertThat(sent.at("/vsock/id")).isEqualTo(known.at("/vsock/id"));
     JsonNode accepted = Recordings.call("vm.create", "204").get("request");
     for (String same :
         List.of(
