@@ -15,6 +15,7 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.Driver;
+import dev.drover.v1.Garbage;
 import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
 import io.grpc.Channel;
@@ -28,6 +29,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Consumer;
 
 /**
@@ -41,6 +43,16 @@ final class FakeAgent {
   final Map<String, VmReport> vms = new ConcurrentHashMap<>();
   final Set<String> blobs = ConcurrentHashMap.newKeySet();
   final List<Assignment> assignments = new CopyOnWriteArrayList<>();
+
+  /** The blobs that are being read, and so are not removed. */
+  final Set<String> busyBlobs = ConcurrentHashMap.newKeySet();
+
+  /** Its garbage other than blobs, by name. */
+  final Map<String, Garbage.Kind> litter = new ConcurrentHashMap<>();
+
+  final AtomicInteger openPulls = new AtomicInteger();
+  volatile Consumer<Assignment> beforeOrder = _ -> {};
+  volatile Consumer<String> beforeRemoval = _ -> {};
 
   private final TestCluster cluster;
   final FakeMigrations migrations;
@@ -68,7 +80,8 @@ final class FakeAgent {
               .grpc
               .server(hello.getAddress())
               .addService(migrations)
-              .addService(new FakeBlobs(this))
+              .addService(new FakeBlobs(this, cluster.sources))
+              .addService(new FakeMachines(this))
               .addService(new FakeConsole(this, cluster.guests))
               .build()
               .start();
@@ -125,8 +138,15 @@ final class FakeAgent {
     send(SyncRequest.newBuilder().setReport(report));
   }
 
-  void reportBlobs() {
+  synchronized void reportBlobs() {
     send(SyncRequest.newBuilder().setBlobs(inventory()));
+  }
+
+  List<Garbage> takeLitter(Garbage.Kind kind, boolean dryRun) {
+    return litter.keySet().stream()
+        .filter(name -> dryRun ? litter.get(name) == kind : litter.remove(name, kind))
+        .map(name -> Garbage.newBuilder().setKind(kind).setName(name).build())
+        .toList();
   }
 
   private BlobInventory inventory() {
@@ -167,6 +187,7 @@ final class FakeAgent {
 
   private synchronized void finish(Assignment assignment, Optional<DroverException> failure) {
     if (isNew(assignment)) {
+      beforeOrder.accept(assignment);
       VmReport.Builder report =
           lastReport(assignment).toBuilder()
               .setVmId(assignment.getVmId())

@@ -14,7 +14,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.agent.v1.LocateBlobRequest;
-import dev.drover.v1.DeleteImageRequest;
+import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.GetImageRequest;
 import dev.drover.v1.Image;
@@ -44,6 +44,20 @@ final class ImageTest {
     assertThat(image.getFiles(0).getDigest()).isEqualTo(KERNEL);
     assertThat(cluster.upload(header("demo").setRequestId("r1"), chunk(0, 0))).isEqualTo(image);
     assertThat(one.checkpoints.reached()).containsExactly("chunk", "chunk", "stored");
+  }
+
+  @Test
+  void anImageIsWhatItsHostMadeOfTheUpload() {
+    Image bundle = cluster.upload(header("bundle").clearFiles().addFiles(file(Role.BUNDLE)));
+    StoreBlobsResponse converted = FakeSources.oci("unpacked");
+
+    assertThat(bundle)
+        .returns(Image.Kind.OCI, Image::getKind)
+        .returns(converted.getFilesList(), Image::getFilesList)
+        .returns(converted.getGuest(), Image::getGuest)
+        .returns(converted.getSourceDigest(), Image::getSourceDigest);
+    assertThat(cluster.upload(header("disk").removeFiles(0)).getKind()).isEqualTo(Image.Kind.CLOUD);
+    assertThat(cluster.upload(header("demo")).getKind()).isEqualTo(Image.Kind.DIRECT);
   }
 
   @Test
@@ -146,12 +160,7 @@ final class ImageTest {
   }
 
   private void delete(String image) {
-    assertThat(
-            cluster
-                .images()
-                .deleteImage(DeleteImageRequest.newBuilder().setImage(image).build())
-                .getName())
-        .isEqualTo(image);
+    assertThat(cluster.deleteImage(image).getName()).isEqualTo(image);
   }
 
   private static ImageFile file(Role role) {

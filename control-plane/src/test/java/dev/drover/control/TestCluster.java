@@ -2,6 +2,7 @@ package dev.drover.control;
 
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.stream.Collectors.joining;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -28,14 +29,18 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.JoinInvitation;
 import dev.drover.transport.tls.Keys;
 import dev.drover.v1.CancelOperationRequest;
+import dev.drover.v1.CollectGarbageRequest;
+import dev.drover.v1.CollectGarbageResponse;
 import dev.drover.v1.CreateJoinTokenRequest;
 import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.DeleteImageRequest;
 import dev.drover.v1.DeleteVmRequest;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.EventServiceGrpc;
 import dev.drover.v1.EventServiceGrpc.EventServiceBlockingStub;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.GetHostRequest;
+import dev.drover.v1.GetImageRequest;
 import dev.drover.v1.GetOperationRequest;
 import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.Host;
@@ -51,6 +56,7 @@ import dev.drover.v1.MigrateVmRequest;
 import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc;
 import dev.drover.v1.OperationServiceGrpc.OperationServiceBlockingStub;
+import dev.drover.v1.PullImageRequest;
 import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmServiceGrpc;
@@ -85,6 +91,7 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
 
   final InProcessGrpc grpc = new InProcessGrpc();
   final Guests guests = new Guests();
+  final FakeSources sources = new FakeSources();
 
   private final String name = "control-" + Ids.next();
   private final List<FakeAgent> agents = new ArrayList<>();
@@ -226,12 +233,48 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
     }
   }
 
+  static PullImageRequest.Builder pulling(String source) {
+    return PullImageRequest.newBuilder().setSource(source);
+  }
+
+  /** Begins a pull, and hangs up. */
+  Operation pull(PullImageRequest.Builder request) {
+    try (ClientStream<Operation, PullImageRequest> call =
+        ClientStream.open(ImageServiceGrpc.newStub(admin)::pullImage, request.build())) {
+      return call.expect("the operation");
+    }
+  }
+
+  Image image(String reference) {
+    return images().getImage(GetImageRequest.newBuilder().setImage(reference).build());
+  }
+
+  @CanIgnoreReturnValue
+  Image deleteImage(String reference) {
+    return images().deleteImage(DeleteImageRequest.newBuilder().setImage(reference).build());
+  }
+
+  @CanIgnoreReturnValue
+  CollectGarbageResponse collect(boolean dryRun) {
+    return hosts().collectGarbage(CollectGarbageRequest.newBuilder().setDryRun(dryRun).build());
+  }
+
+  /** Returns every byte of the database and its write-ahead log. */
+  String databaseText() throws IOException {
+    return Files.readString(directory.resolve("drover.db"), ISO_8859_1)
+        + Files.readString(directory.resolve("drover.db-wal"), ISO_8859_1);
+  }
+
   /** Describes a running VM of the image "demo". */
   static CreateVmRequest.Builder newVm(String vmName) {
+    return newVm(vmName, "demo");
+  }
+
+  static CreateVmRequest.Builder newVm(String vmName, String image) {
     return CreateVmRequest.newBuilder()
         .setName(vmName)
         .setStart(true)
-        .setSpec(VmSpec.newBuilder().setImage("demo"));
+        .setSpec(VmSpec.newBuilder().setImage(image));
   }
 
   @CanIgnoreReturnValue

@@ -8,7 +8,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.v1.Assignment;
+import dev.drover.control.images.Catalogue;
 import dev.drover.control.records.MigrationRecord;
+import dev.drover.control.records.PullRecord;
 import dev.drover.control.records.VmRecord;
 import dev.drover.v1.Event;
 import dev.drover.v1.Host;
@@ -29,6 +31,8 @@ import java.util.stream.IntStream;
 import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import javax.sql.DataSource;
+import org.flywaydb.core.Flyway;
+import org.jdbi.v3.core.Jdbi;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -251,6 +255,69 @@ abstract class StoreContract {
           assertThat(tx.discards().dueOn("h1")).containsExactly("d");
           assertThat(tx.discards().unneededOn("h1")).containsExactly("d");
         });
+  }
+
+  @Test
+  void aMigrationPinsItsFilesEvenWithoutItsVm() {
+    Assignment.Builder vm = Assignment.newBuilder().addFiles(ImageFile.newBuilder().setDigest("k"));
+    store.update(
+        tx -> {
+          tx.migrations()
+              .save(MigrationRecord.newBuilder().setOperationId("m").setAssignment(vm).build());
+          Stream.of("k", "d").forEach(digest -> tx.blobs().add("h1", digest));
+        });
+
+    check(tx -> assertThat(tx.discards().unneededOn("h1")).containsExactly("d"));
+  }
+
+  @Test
+  void pullsAreListedInTheOrderOfTheirOperations() {
+    for (String id : List.of("b", "c", "a")) {
+      store.update(
+          tx -> {
+            tx.operations().save(Operation.newBuilder().setId(id).setName(id).build(), "");
+            tx.pulls().add(PullRecord.newBuilder().setOperationId(id).build());
+          });
+    }
+    store.update(tx -> tx.pulls().delete("c"));
+
+    check(
+        tx ->
+            assertThat(tx.pulls().all())
+                .extracting(PullRecord::getOperationId)
+                .containsExactly("b", "a"));
+  }
+
+  @Test
+  void theFirstSchemaIsUpgradedWithItsImagesAndTheFilesOfItsVms() throws Exception {
+    DataSource old = newDatabase();
+    Flyway.configure()
+        .dataSource(old)
+        .locations("classpath:dev/drover/control/store")
+        .target("1")
+        .load()
+        .migrate();
+    Image.Builder image = Image.newBuilder().setId("i1").setName("demo").setRevision(1);
+    image.addFilesBuilder().setRole(ImageFile.Role.KERNEL).setDigest("k");
+    Jdbi.create(old)
+        .useHandle(
+            sql -> {
+              sql.execute(
+                  "INSERT INTO images VALUES ('i1', 'demo', 1, ?)",
+                  (Object) image.build().toByteArray());
+              sql.execute("INSERT INTO image_files VALUES ('i1', 'k')");
+              sql.execute(
+                  "INSERT INTO vms VALUES ('v1', 'web', 2, 'h1', 'i1', ?)", (Object) new byte[0]);
+              sql.execute("INSERT INTO discarded_blobs VALUES ('h1', 'k'), ('h1', 'd')");
+            });
+    store.close();
+    store = Store.open(old, now::get, KEPT_EVENTS);
+    store.update(Catalogue::fillInKinds);
+
+    check(tx -> assertThat(tx.images().get("i1").getKind()).isEqualTo(Image.Kind.DIRECT));
+    store.update(
+        tx -> tx.images().save(tx.images().get("i1").toBuilder().clearFiles().build(), ""));
+    check(tx -> assertThat(tx.discards().dueOn("h1")).containsExactly("d"));
   }
 
   private void check(Consumer<Transaction> assertions) {
