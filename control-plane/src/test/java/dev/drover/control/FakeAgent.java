@@ -52,6 +52,7 @@ final class FakeAgent {
 
   final AtomicInteger openPulls = new AtomicInteger();
   volatile Consumer<Assignment> beforeOrder = _ -> {};
+  volatile Consumer<List<String>> afterStoring = _ -> {};
   volatile Consumer<String> beforeRemoval = _ -> {};
 
   private final TestCluster cluster;

@@ -14,7 +14,9 @@ import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import dev.drover.v1.PullProgress;
+import io.grpc.Context;
 import io.grpc.stub.StreamObserver;
+import java.util.List;
 
 /**
  * An agent's blobs, with the checkpoints chunk, download, stored, allow and remove. An uploaded
@@ -104,8 +106,10 @@ final class FakeBlobs extends BlobServiceGrpc.BlobServiceImplBase {
   }
 
   private StoreBlobsResponse store(StoreBlobsResponse image) throws InterruptedException {
-    image.getFilesList().forEach(file -> agent.blobs.add(file.getDigest()));
+    List<String> digests = image.getFilesList().stream().map(ImageFile::getDigest).toList();
+    agent.blobs.addAll(digests);
     agent.reportBlobs();
+    Context.ROOT.run(() -> agent.afterStoring.accept(digests));
     agent.checkpoints.pass("stored");
     return image;
   }

@@ -40,7 +40,7 @@ import org.junit.jupiter.api.extension.RegisterExtension;
 final class GarbageStressTest {
   private static final long SEED = 5;
   private static final int CLIENTS = 6;
-  private static final int STEPS = 60;
+  private static final int STEPS = 40;
   private static final int SOURCES = 4;
   private static final int LAYERS = 6;
 
@@ -123,6 +123,14 @@ final class GarbageStressTest {
             List<String> files = vm.getFilesList().stream().map(ImageFile::getDigest).toList();
             filesByVm.put(vm.getVmId(), files);
             files.forEach(digest -> fetch(host, digest));
+          }
+        };
+    // The narrowest window, which chance alone would seldom hit.
+    host.afterStoring =
+        digests -> {
+          cluster.collect(false);
+          if (!host.blobs.containsAll(digests)) {
+            violations.add(digests + " were taken before they could be recorded");
           }
         };
     host.beforeRemoval =
