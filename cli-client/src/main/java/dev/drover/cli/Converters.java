@@ -1,5 +1,7 @@
 package dev.drover.cli;
 
+import dev.drover.cli.snapshot.Directory;
+
 import dev.drover.cli.console.DetachKeys;
 import dev.drover.cli.dev.DriverChoice;
 import dev.drover.cli.image.Checksum;
@@ -28,7 +30,8 @@ final class Converters {
     add(commandLine, DetachKeys.class, DetachKeys::parse);
     add(commandLine, Checksum.class, Checksum::parse);
     add(commandLine, DataDisk.class, DataDisks::parse);
-    addChoices(commandLine, Format.class);
+    add(commandLine, Directory.class, Directory::parse);
+addChoices(commandLine, Format.class);
     addChoices(commandLine, DriverChoice.class);
     addChoices(commandLine, Driver.class);
     addChoices(commandLine, RestartPolicy.class);

@@ -86,6 +86,25 @@ class DroverCommandTest {
           vm cp a b                           | exactly one
           vm cp a:b c:d                       | ./a:b
           vm cp a b:                          | give a path
+          vm clone                            | exactly one of SNAPSHOT and --from-dir
+          vm clone a --from-dir b             | exactly one of SNAPSHOT and --from-dir
+          vm clone a b                        | unexpected argument 'b'
+          vm clone a --count 0                | --count must be more than 0
+          vm clone a --on-demand --cold       | leave out --on-demand
+          vm clone a --plain-http             | needs --pull
+          vm clone --from-dir h:dir           | HOST:/PATH
+          vm restore a                        | exactly one of SNAPSHOT and --from-dir
+          vm restore a b --from-dir c         | exactly one of SNAPSHOT and --from-dir
+          vm restore a b --force              | --force needs --from-dir
+          vm restore a b --memory 0           | --memory must be more than 0
+          snapshot copy a                     | --to
+          snapshot copy a --to b --bandwidth 0 | --bandwidth must be more than 0
+          snapshot export a --gzip --zstd     | not both
+          snapshot export a --to-dir b -o c   | leave out -o
+          snapshot export a --to-dir b --zstd | leave out -o
+          snapshot export a -o b.tar.XZ       | cannot write .xz
+          snapshot export a -o .              | give --to-dir
+          snapshot import h:/a --host b       | leave out --host
           events --tail -1                    | cannot be negative
           dev up --hosts 0                    | --hosts must be from 1
           """)
@@ -109,6 +128,10 @@ class DroverCommandTest {
         "vm cp - a:b",
         "vm debug a",
         "image pull a",
+        "vm clone a",
+        "vm restore a --from-dir h:/b",
+        "snapshot export a -o -",
+        "snapshot import",
         "gc",
         "vm logs a -f",
         "vm status -w",

@@ -1,5 +1,10 @@
 package dev.drover.cli.connection;
 
+import dev.drover.v1.DeleteSnapshotRequest;
+import dev.drover.v1.GetSnapshotRequest;
+import dev.drover.v1.Snapshot;
+import dev.drover.v1.SnapshotServiceGrpc;
+
 import static java.util.stream.Collectors.joining;
 
 import dev.drover.settings.Address;
@@ -78,6 +83,21 @@ public final class Cluster {
 
   public ImageServiceGrpc.ImageServiceBlockingStub images() {
     return withDeadline(ImageServiceGrpc.newBlockingStub(channel));
+  }
+
+  public SnapshotServiceGrpc.SnapshotServiceBlockingStub snapshots() {
+    return withDeadline(SnapshotServiceGrpc.newBlockingStub(channel));
+  }
+
+  /** Returns the snapshot with this name, id or id prefix. */
+  public Snapshot snapshot(String reference) {
+    return snapshots().getSnapshot(GetSnapshotRequest.newBuilder().setSnapshot(reference).build());
+  }
+
+  /** Deletes the snapshot with this name, id or id prefix, and returns it as it was. */
+  public Snapshot deleteSnapshot(String reference) {
+    var request = DeleteSnapshotRequest.newBuilder().setSnapshot(reference).setRequestId(newRequestId());
+    return snapshots().deleteSnapshot(request.build());
   }
 
   public OperationServiceGrpc.OperationServiceBlockingStub operations() {

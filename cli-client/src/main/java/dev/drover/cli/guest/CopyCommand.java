@@ -1,5 +1,7 @@
 package dev.drover.cli.guest;
 
+import dev.drover.cli.files.LocalFile;
+
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.ShellWords;
 import dev.drover.transport.errors.DroverException;

@@ -1,5 +1,7 @@
 package dev.drover.cli.image;
 
+import dev.drover.cli.files.SparseSender;
+
 import com.google.protobuf.ByteString;
 import dev.drover.cli.connection.Cluster;
 import dev.drover.cli.invocation.Invocation;
@@ -25,9 +27,6 @@ import java.util.List;
 
 /** Streams an image's files to the cluster, leaving out their holes and runs of zeros. */
 public final class ImageUpload {
-  private static final int CHUNK_BYTES = 256 << 10;
-  private static final byte[] ZEROS = new byte[CHUNK_BYTES];
-
   private final Invocation invocation;
   private final ImportImageHeader.Builder header;
   private final List<Path> files = new ArrayList<>();
@@ -57,9 +56,7 @@ public final class ImageUpload {
     var service = ImageServiceGrpc.newStub(invocation.cluster().channel());
     try (ClientStream<Image, ImportImageRequest> call = ClientStream.open(service::importImage)) {
       call.send(ImportImageRequest.newBuilder().setHeader(header).build());
-      for (int index = 0; index < files.size(); index++) {
-        sendFile(call, index);
-      }
+      new SparseSender(invocation.stdio(), header.getName(), chunk -> call.send(ImportImageRequest.newBuilder().setChunk(chunk).build())).send(files);
       call.finishSending();
       if (header.getFiles(0).getRole() == ImageFile.Role.BUNDLE) {
         invocation.stdio().notice("Converting " + header.getName());
@@ -70,29 +67,4 @@ public final class ImageUpload {
     }
   }
 
-  private void sendFile(ClientStream<Image, ImportImageRequest> call, int index)
-      throws IOException {
-    Path path = files.get(index);
-    byte[] buffer = new byte[CHUNK_BYTES];
-    try (SparseFile file = SparseFile.openForReading(path)) {
-      for (long at = file.nextData(0); at < file.size(); at = file.nextData(at + CHUNK_BYTES)) {
-        int length = (int) Math.min(CHUNK_BYTES, file.size() - at);
-        file.read(at, buffer, length);
-        if (!Arrays.equals(buffer, 0, length, ZEROS, 0, length)) {
-          var chunk = FileChunk.newBuilder().setFile(index).setOffset(at);
-          chunk.setData(ByteString.copyFrom(buffer, 0, length));
-          call.send(ImportImageRequest.newBuilder().setChunk(chunk).build());
-        }
-        invocation
-            .stdio()
-            .status(
-                "%s: sending %s, %d%% of %s"
-                    .formatted(
-                        header.getName(),
-                        path.getFileName(),
-                        100 * (at + length) / file.size(),
-                        Text.size(file.size())));
-      }
-    }
-  }
 }

@@ -1,5 +1,7 @@
 package dev.drover.cli.operation;
 
+import dev.drover.v1.TransferProgress;
+
 import dev.drover.cli.output.Text;
 import dev.drover.settings.Choices;
 import dev.drover.v1.MigrationProgress;
@@ -14,7 +16,7 @@ import java.util.Optional;
  * @param amount changes all the time, so only a terminal shows it
  */
 record Progress(String step, String amount) {
-  private static final int BAR_WIDTH = 20;
+  
 
   /** Returns nothing for an operation that has only its message to show. */
   static Optional<Progress> of(Operation operation) {
@@ -24,7 +26,8 @@ record Progress(String step, String amount) {
           Optional.of(operation.getPull())
               .filter(pull -> pull.getPhase() != PullProgress.Phase.PHASE_UNSPECIFIED)
               .map(pull -> of(operation.getTargetName(), pull));
-      case PROGRESS_NOT_SET -> Optional.empty();
+      case TRANSFER -> Optional.of(operation.getTransfer()).filter(Progress::isUnderWay).map(transfer -> of(operation.getTargetName(), transfer));
+ case PROGRESS_NOT_SET -> Optional.empty();
     };
   }
 
@@ -46,16 +49,15 @@ record Progress(String step, String amount) {
             : "layer %d of %d".formatted(pull.getLayer(), pull.getLayerCount());
     return new Progress(
         "%s: %s %s".formatted(target, Choices.format(pull.getPhase()), subject),
-        amount(pull.getDoneBytes(), pull.getTotalBytes()));
+        Text.bar(pull.getDoneBytes(), pull.getTotalBytes()));
   }
 
-  private static String amount(long done, long total) {
-    if (total <= 0) {
-      return done == 0 ? "" : Text.size(done);
-    }
-    int filled = Math.clamp((long) (BAR_WIDTH * (double) done / total), 0, BAR_WIDTH);
-    return "[%s%s] %s of %s"
-        .formatted(
-            "=".repeat(filled), " ".repeat(BAR_WIDTH - filled), Text.size(done), Text.size(total));
+  private static Progress of(String target, TransferProgress transfer) {
+    return new Progress("%s: copying to %s".formatted(target, transfer.getHost()), Text.bar(transfer.getDoneBytes(), transfer.getTotalBytes()));
+  }
+
+  /** What a clone or a restore does after its transfer, its message tells. */
+  private static boolean isUnderWay(TransferProgress transfer) {
+    return transfer.getDoneBytes() < transfer.getTotalBytes();
   }
 }

@@ -20,7 +20,9 @@ public final class Text {
 
   private static final DateTimeFormatter TIME = DateTimeFormatter.ofPattern("uuuu-MM-dd HH:mm:ss");
 
-  private Text() {}
+  private static final int BAR_WIDTH = 20;
+
+ private Text() {}
 
   /** Returns one harmless line. The escapes are JSON's, so this is also safe on a line of JSON. */
   static String escape(String text) {
@@ -37,7 +39,18 @@ public final class Text {
     return new DataSize(bytes).toString();
   }
 
-  public static String duration(com.google.protobuf.Duration duration) {
+  /** Returns a progress bar for bytes, or only their number if the total is not known. */
+  public static String bar(long done, long total) {
+    if (total <= 0) {
+      return done == 0 ? "" : size(done);
+    }
+    int filled = Math.clamp((long) (BAR_WIDTH * (double) done / total), 0, BAR_WIDTH);
+    return "[%s%s] %s of %s"
+        .formatted(
+            "=".repeat(filled), " ".repeat(BAR_WIDTH - filled), size(done), size(total));
+  }
+
+public static String duration(com.google.protobuf.Duration duration) {
     return Durations.format(Duration.ofSeconds(duration.getSeconds(), duration.getNanos()));
   }
 

@@ -1,5 +1,7 @@
 package dev.drover.cli.vm;
 
+import dev.drover.cli.invocation.Usage;
+
 import dev.drover.cli.connection.Cluster;
 import dev.drover.cli.image.Pulling;
 import dev.drover.cli.invocation.Invocation;
@@ -44,21 +46,6 @@ final class NewVm {
       description = "When to start it again by itself: never (the default), on-failure or always.")
   RestartPolicy restart = RestartPolicy.RESTART_POLICY_UNSPECIFIED;
 
-  @Option(names = "--host", paramLabel = "HOST", description = "Default: the scheduler's choice.")
-  String host = "";
-
-  @Option(
-      names = "--host-selector",
-      paramLabel = "KEY=VALUE",
-      description = "A label that its host must have; repeatable.")
-  Map<String, String> hostSelector = new LinkedHashMap<>();
-
-  @Option(
-      names = "--driver",
-      paramLabel = "DRIVER",
-      description = "The VMM that its host must use: cloud-hypervisor or qemu.")
-  Driver driver = Driver.DRIVER_UNSPECIFIED;
-
   @Option(
       names = "--data-disk",
       paramLabel = "DISK",
@@ -68,7 +55,8 @@ final class NewVm {
   @Option(names = "--no-direct-io", description = "Let its disks use the host's page cache.")
   boolean noDirectIo;
 
-  @Mixin CloudInitOptions cloudInit = new CloudInitOptions();
+  @Mixin PlacementOptions placement = new PlacementOptions();
+@Mixin CloudInitOptions cloudInit = new CloudInitOptions();
   @Mixin Pulling pulling = new Pulling();
   @Mixin Waiting waiting = new Waiting();
 
@@ -80,13 +68,13 @@ final class NewVm {
 
   @Option(names = "--cpus", paramLabel = "N", description = "Virtual CPUs. Default: 1.")
   void cpus(int count) {
-    requirePositive("--cpus", count);
+    Usage.requirePositive(command, "--cpus", count);
     sizes.setCpus(count);
   }
 
   @Option(names = "--memory", paramLabel = "SIZE", description = "Default: 512M.")
   void memory(DataSize size) {
-    requirePositive("--memory", size.bytes());
+    Usage.requirePositive(command, "--memory", size.bytes());
     sizes.setMemoryBytes(size.bytes());
   }
 
@@ -96,19 +84,17 @@ final class NewVm {
       description =
           "The root disk's size. Default: the image's; at least 10G for an OCI or cloud image.")
   void storage(DataSize size) {
-    requirePositive("--storage", size.bytes());
+    Usage.requirePositive(command, "--storage", size.bytes());
     sizes.setStorageBytes(size.bytes());
   }
 
   CreateVmRequest toRequest(Invocation invocation, boolean start) {
-    var placement =
-        Placement.newBuilder().setHost(host).putAllHostSelector(hostSelector).setDriver(driver);
     VmSpec.Builder spec =
         sizes
             .clone()
             .setImage(image)
             .setRestartPolicy(restart)
-            .setPlacement(placement)
+            .setPlacement(placement.toPlacement())
             .addAllDataDisks(dataDisks)
             .setNoDirectIo(noDirectIo);
     cloudInit.read(invocation.stdio()).ifPresent(spec::setCloudInit);
@@ -124,11 +110,4 @@ final class NewVm {
     return request.build();
   }
 
-  /** On the wire zero means the default, which is not what someone who typed it asked for. */
-  private void requirePositive(String option, long value) {
-    if (value <= 0) {
-      throw new ParameterException(
-          command.commandLine(), option + " must be more than 0; leave it out for the default");
-    }
-  }
 }

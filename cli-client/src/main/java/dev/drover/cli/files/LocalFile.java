@@ -1,4 +1,6 @@
-package dev.drover.cli.guest;
+package dev.drover.cli.files;
+
+import dev.drover.transport.files.DurableFiles;
 
 import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
@@ -16,8 +18,8 @@ import java.nio.file.StandardOpenOption;
 import java.util.OptionalInt;
 import org.jspecify.annotations.Nullable;
 
-/** A file that is being copied out of a guest. It takes its name only once it is whole. */
-final class LocalFile implements AutoCloseable {
+/** A file that is being downloaded. It takes its name only once it is whole. */
+public final class LocalFile implements AutoCloseable {
   /** Leaves out setuid, setgid and sticky: they would act for another owner on the other side. */
   private static final int PERMISSION_BITS = 0777;
 
@@ -35,7 +37,7 @@ final class LocalFile implements AutoCloseable {
   }
 
   /** Follows a link, and writes straight to a device or a pipe, since neither is to be replaced. */
-  static LocalFile create(Path file) throws IOException {
+  public static LocalFile create(Path file) throws IOException {
     boolean exists = Files.exists(file);
     if (exists && !Files.isRegularFile(file)) {
       return new LocalFile(file, null);
@@ -49,13 +51,13 @@ final class LocalFile implements AutoCloseable {
   }
 
   /** Returns the permissions that a copy of {@code file} should have; a pipe's say nothing. */
-  static OptionalInt modeOf(Path file) throws IOException {
+  public static OptionalInt modeOf(Path file) throws IOException {
     return Files.isRegularFile(file)
         ? OptionalInt.of((int) Files.getAttribute(file, MODE) & PERMISSION_BITS)
         : OptionalInt.empty();
   }
 
-  void append(ByteString data) {
+  public void append(ByteString data) {
     try {
       data.writeTo(Channels.newOutputStream(channel));
     } catch (IOException e) {
@@ -63,11 +65,14 @@ final class LocalFile implements AutoCloseable {
     }
   }
 
-  void finish(OptionalInt mode) throws IOException {
+  public void finish(OptionalInt mode) throws IOException {
     if (draft != null) {
       Files.setAttribute(draft, MODE, mode.orElse(USUAL_MODE) & PERMISSION_BITS);
       channel.force(true);
       Files.move(draft, target, StandardCopyOption.ATOMIC_MOVE);
+Path directory = requireNonNull(target.getParent());
+if (Files.isReadable(directory)) { // A drop box cannot be opened, so it cannot be synced.
+DurableFiles.sync(directory); }
     }
   }
 

@@ -1,0 +1,21 @@
+package dev.drover.cli;
+
+import dev.drover.v1.Operation;
+import io.grpc.stub.StreamObserver;
+import dev.drover.v1.WatchOperationRequest;
+
+import dev.drover.v1.OperationServiceGrpc.OperationServiceImplBase;
+
+/** An operation service whose watches follow a script. */
+final class FakeOperations extends OperationServiceImplBase {
+  final Script<WatchOperationRequest, Operation> watches = new Script<>();
+
+  static Operation.Builder running(String target) {
+    return Operation.newBuilder().setId("op-" + target).setTargetName(target).setState(Operation.State.RUNNING);
+  }
+
+  @Override
+  public void watchOperation(WatchOperationRequest request, StreamObserver<Operation> reply) {
+    watches.answer(request, reply);
+  }
+}
