@@ -64,7 +64,7 @@ class MillionHolesTest {
           out.write(stripes);
         }
       }
-      Snapshot saved = withMemory(memory).toBuilder().build();
+      Snapshot saved = withMemory(memory);
       try (var export =
           source.startExport(saved, ExportSnapshotRequest.newBuilder().setForm(Form.TAR))) {
         ExportSnapshotResponse first = export.expect("the map");

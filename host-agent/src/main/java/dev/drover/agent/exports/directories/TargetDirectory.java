@@ -44,6 +44,7 @@ public final class TargetDirectory implements Closeable {
         }
       }
       drafts = make(target, DRAFTS).path();
+      undoing.push(this::deleteDrafts);
     } catch (IOException | RuntimeException e) {
       close();
       throw e;
@@ -60,10 +61,8 @@ public final class TargetDirectory implements Closeable {
 
   /** Returns where to make a file, which appears under its name only when all are published. */
   public Path draft(String name) {
-    Path draft = drafts.resolve(name);
     names.add(name);
-    undoing.push(() -> Files.deleteIfExists(draft));
-    return draft;
+    return drafts.resolve(name);
   }
 
   /** Makes the files visible in the order of their drafts, each durable before the next. */
@@ -101,6 +100,12 @@ public final class TargetDirectory implements Closeable {
     DurableFiles.sync(parent.path());
     held.add(parent.entry(name));
     return held.getLast();
+  }
+
+  private void deleteDrafts() throws IOException {
+    for (Path draft : DurableFiles.list(drafts)) {
+      Files.delete(draft);
+    }
   }
 
   private static void deleteIfEmpty(Path directory) throws IOException {

@@ -59,7 +59,7 @@ public final class ContentRules {
     for (String line :
         List.of(
             content.getSpec().getImage(),
-            content.getBase().getSource(),
+            
             content.getColdReason(),
             content.getMemory().getVmmVersion())) {
       requireMatch(LINE, line, "text");
@@ -146,7 +146,9 @@ public final class ContentRules {
         "%s has %d bytes, but its VM's disk has %d".formatted(name, size, expected));
   }
 
-  private static void checkBase(SnapshotBase base, boolean thin) {
+  /** Checks the base alone, which must be done before anything is looked up by it. */
+  public static void checkBase(SnapshotBase base, boolean thin) {
+    requireMatch(LINE, base.getSource(), "text");
     requireMatch(SOURCE_DIGEST, base.getSourceDigest(), "source digest");
     require(base.getFilesCount() < ImportLimits.MAX_FILES, "its base has too many files");
     for (ImageFile file : base.getFilesList()) {

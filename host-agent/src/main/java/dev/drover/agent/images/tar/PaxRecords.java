@@ -71,13 +71,13 @@ final class PaxRecords {
     return records.containsKey(GNU_MAP) || records.containsKey(COCOON_MAP);
   }
 
-  static void visitMap(Map<String, String> records, SparseMap.Visitor visitor) throws IOException {
+  static void readMap(Map<String, String> records, SparseMap runs) throws IOException {
     String map =
         records.getOrDefault(GNU_MAP, records.getOrDefault(COCOON_MAP, "")).replace(" ", "");
     Matcher run = (records.containsKey(GNU_MAP) ? GNU_RUN : COCOON_RUN).matcher(map);
     int end = 0;
     for (; run.find(); end = run.end()) {
-      visitor.visit(Header.decimal(run.group(1)), Header.decimal(run.group(2)));
+      runs.add(Header.decimal(run.group(1)), Header.decimal(run.group(2)));
     }
     if (end < map.length() && !map.equals("null") && !map.equals("[]")) {
       throw Header.malformed("the map of a sparse file cannot be read");

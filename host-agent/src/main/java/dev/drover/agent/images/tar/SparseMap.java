@@ -32,10 +32,10 @@ final class SparseMap {
   private long end;
   private long dataBytes;
 
-  /** Is shown each run, in order. */
+  /** Is shown each run in order, with the length of the hole before it. */
   @FunctionalInterface
   interface Visitor {
-    void visit(long offset, long length) throws IOException;
+    void visit(long gap, long length) throws IOException;
   }
 
   SparseMap(long size, @Nullable Path overflow) {
@@ -55,9 +55,12 @@ final class SparseMap {
     if (offset < end || length < 0 || length > size - offset) {
       throw Header.malformed("the parts of a sparse file overlap, or lie outside it");
     }
+    if (length == 0 && offset != 0 && offset != size) {
+      throw Header.malformed("a sparse file has an empty part that marks neither of its ends");
+    }
+    recent.writeBytes(ByteBuffer.allocate(RUN_BYTES).putLong(offset - end).putLong(length).array());
     end = offset + length;
     dataBytes += length;
-    recent.writeBytes(ByteBuffer.allocate(RUN_BYTES).putLong(offset).putLong(length).array());
     if (overflow != null && recent.size() == SPILL_BYTES) {
       Files.write(
           overflow,

@@ -1,4 +1,5 @@
 package dev.drover.agent.images.tar;
+import java.io.BufferedOutputStream;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
@@ -29,6 +30,7 @@ public final class TarReader {
   private static final int MOST_HEADER_BYTES = 1 << 20;
   private static final int SPARSE_FIELD_BYTES = 12;
   private static final int MOST_DIGITS = 18;
+  private static final byte[] SHORTEST_HOLE = new byte[4096];
 
   private final InputStream stream;
   private final Allowance allowance;
@@ -94,12 +96,20 @@ public final class TarReader {
   /** Writes the content of the member that {@link #next} returned. */
   public void copyTo(SparseOutput output) throws IOException {
     long start = output.position();
+    // Runs that are too close for a hole between them are gathered into one write.
+    var gathered = new BufferedOutputStream(output, Math.clamp(size, 1, buffer.length));
     runs.forEach(
-        (offset, length) -> {
-          output.skip(start + offset - output.position());
-          copy(length, output);
+        (gap, length) -> {
+          if (gap < SHORTEST_HOLE.length) {
+            gathered.write(SHORTEST_HOLE, 0, (int) gap);
+          } else {
+            gathered.flush();
+            output.skip(gap);
+          }
+          copy(length, gathered);
           unread -= length;
         });
+    gathered.flush();
     output.skip(start + size - output.position());
   }
 
@@ -158,16 +168,16 @@ public final class TarReader {
     } else if (PaxRecords.hasMapInContent(records)) {
       long start = position;
       for (long count = readLine(); count > 0; count--) {
-        addRun(readLine(), readLine());
+        runs.add(readLine(), readLine());
       }
       if (!skipPadding()) {
         throw cutShort();
       }
       unread -= position - start;
     } else if (PaxRecords.hasMap(records)) {
-      PaxRecords.visitMap(records, this::addRun);
+      PaxRecords.readMap(records, runs);
     } else {
-      addRun(0, unread);
+      runs.add(0, unread);
     }
   }
 
@@ -175,19 +185,14 @@ public final class TarReader {
     for (int i = 0; i < count; i++) {
       int at = offset + 2 * i * SPARSE_FIELD_BYTES;
       if (block.isSet(at)) {
-        addRun(
+        runs.add(
             block.number(at, SPARSE_FIELD_BYTES),
             block.number(at + SPARSE_FIELD_BYTES, SPARSE_FIELD_BYTES));
       }
     }
   }
 
-  private void addRun(long offset, long length) throws IOException {
-    if (exact && length == 0 && offset != 0 && offset != size) {
-      throw Header.malformed("a sparse file has an empty part that marks neither of its ends");
-    }
-    runs.add(offset, length);
-  }
+  
 
   private long readLine() throws IOException {
     long number = 0;
