@@ -51,6 +51,9 @@ final class Upload {
     writeFiles(next);
     StoreBlobsResponse image =
         bundle ? importer.convert(files.getFirst(), header.getChecksum(), workspace) : keepAsSent();
+    if (!header.hasGuest()) {
+      return image;
+    }
     String cmdline = image.getGuest().getCmdline() + " " + header.getGuest().getCmdline();
     return image.toBuilder()
         .setGuest(

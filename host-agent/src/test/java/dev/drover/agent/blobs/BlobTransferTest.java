@@ -1,6 +1,7 @@
 package dev.drover.agent.blobs;
 
 import static dev.drover.transport.testing.Failures.assertFails;
+import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.ByteString;
@@ -11,6 +12,7 @@ import dev.drover.agent.v1.AllowReadRequest;
 import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.BlockMessage;
 import dev.drover.agent.v1.DeleteBlobsRequest;
+import dev.drover.agent.v1.Peer;
 import dev.drover.agent.v1.ReadBlobRequest;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.streams.ClientStream;
@@ -22,6 +24,7 @@ import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -80,6 +83,25 @@ class BlobTransferTest extends OneVmFixture {
     other.fetcher.ensure(kernel).join();
     assertThat(attempts).hasValue(2);
     assertThat(other.blobs.path(digest)).hasBinaryContent(TestHost.KERNEL.toByteArray());
+  }
+
+  @Test
+  void aFetchPinsItsBlobOnBothHostsUntilItIsDone() throws IOException {
+    var request =
+        DeleteBlobsRequest.newBuilder().addDigests(digest.toString()).setLeftovers(true).build();
+    var source = new CompletableFuture<Peer>();
+    other.locator = _ -> source.join();
+    Path partial = Files.createFile(other.blobs.partialPath(digest));
+    CompletableFuture<Void> fetch = other.fetcher.ensure(kernel);
+    Peer peer = host.allowRead(digest, other.id);
+    assertThat(host.blobs.delete(request).getKeptDigestsList()).hasSize(1);
+    assertThat(other.blobs.delete(request).getKeptDigestsList()).hasSize(1);
+    assertThat(partial).exists();
+
+    source.complete(peer);
+    fetch.join();
+    assertThat(other.blobs.delete(request).getGarbageList()).hasSize(1);
+    eventually().until(() -> host.blobs.delete(request).getKeptDigestsList().isEmpty());
   }
 
   @Test

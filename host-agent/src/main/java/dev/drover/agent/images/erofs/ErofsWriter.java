@@ -197,6 +197,8 @@ public final class ErofsWriter implements Closeable {
       attributes.extended().writeTo(bytes.position(INODE_BYTES));
       output.write(bytes.array());
     }
+    // fsck.erofs reads a header of attributes even after an inode that has none.
+    output.skip(INODE_BYTES);
   }
 
   private Slot slotOf(Inode inode) {
