@@ -131,7 +131,7 @@ class CocoonImportTest extends ExportFixture {
           """
           snapshot.json | "version":1         | "version":2         | unknown version
           snapshot.json | cloud-hypervisor    | other               | unknown hypervisor
-          snapshot.json | "oci"               | "cloudimg"          | does not fit
+          snapshot.json | "oci"               | "cloudimg"          | kind of its image
           snapshot.json | "cpu":2             | "cpu":-2            | cpu
           cocoon.json   | "role":"cow"        | "role":"swap"       | unknown role
           cocoon.json   | "ro":true           | "ro":false          | must be read-only

@@ -55,7 +55,7 @@ public final class CocoonExport {
   public Snapshot convert(Flattener flattener) throws IOException, InterruptedException {
     Snapshot.Builder snapshot = description.toSnapshot();
     SnapshotContent.Builder content = snapshot.getContentBuilder();
- ContentRules.checkBase(content.getBase(), true);
+    ContentRules.checkBase(content.getBase(), true);
 
     for (Sidecar.Disk disk : sidecar.disks(Sidecar.Role.DATA)) {
       String name = disk.serial() + ".raw";

@@ -59,7 +59,6 @@ public final class ContentRules {
     for (String line :
         List.of(
             content.getSpec().getImage(),
-            
             content.getColdReason(),
             content.getMemory().getVmmVersion())) {
       requireMatch(LINE, line, "text");

@@ -1,5 +1,4 @@
 package dev.drover.agent.images.tar;
-import java.io.BufferedOutputStream;
 
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
@@ -8,6 +7,7 @@ import dev.drover.agent.images.content.Allowance;
 import dev.drover.agent.images.content.Refusals;
 import dev.drover.agent.images.content.SparseOutput;
 import dev.drover.transport.errors.DroverException;
+import java.io.BufferedOutputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
@@ -191,8 +191,6 @@ public final class TarReader {
       }
     }
   }
-
-  
 
   private long readLine() throws IOException {
     long number = 0;
