@@ -213,7 +213,7 @@ final class FakeAgent {
 
   private static void carryOut(Order.Verb verb, VmReport.Builder report) {
     switch (verb) {
-      case START, REBOOT ->
+      case START, REBOOT, RESTORE ->
           report
               .setState(Vm.State.RUNNING)
               .getRuntimeBuilder()

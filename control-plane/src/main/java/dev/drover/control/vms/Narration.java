@@ -25,7 +25,10 @@ final class Narration {
           case PAUSE_VM -> "pausing";
           case RESUME_VM -> "resuming";
           case DELETE_VM -> "deleting";
-          case MIGRATE_VM, PULL_IMAGE, KIND_UNSPECIFIED, UNRECOGNIZED -> "working";
+          case CLONE_VM -> record.hasCreateError() ? "cleaning up" : "cloning";
+          case RESTORE_VM -> "restoring";
+          case SAVE_SNAPSHOT -> "saving";
+          case MIGRATE_VM, PULL_IMAGE, COPY_SNAPSHOT, KIND_UNSPECIFIED, UNRECOGNIZED -> "working";
         };
     return doing + " on " + record.getVm().getHost();
   }
