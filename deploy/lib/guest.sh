@@ -92,19 +92,25 @@ add_guest_agent() {
   echo ::respawn:/etc/init.d/guest-agent >>"$tree/etc/inittab"
 }
 
-# Usage: pack_initrd TREE INIT MODULE...
-#
-# Prints an initrd. Modules are numbered in the order of loading. One that is built in, or that this
-# kernel lacks, adds no file.
-pack_initrd() {
-  local tree=$1 init=$2 module file name count=10
-  shift 2
-  install "$init" "$tree/init"
-  mkdir "$tree/modules"
+# Prints the files of the named modules and of those that they need, in the order of loading. One
+# that is built in, or that this kernel lacks, has no file.
+module_files() {
+  local module
   for module; do
     modprobe --config /dev/null --dirname "$PWD/packages" --set-version "$kernel_version" \
       --show-depends "$module" 2>/dev/null || true
-  done | sed -n 's/^insmod \(.*[^ ]\) *$/\1/p' | awk '!seen[$0]++' | while read -r file; do
+  done | sed -n 's/^insmod \(.*[^ ]\) *$/\1/p' | awk '!seen[$0]++'
+}
+
+# Usage: pack_initrd TREE INIT MODULE...
+#
+# Prints an initrd, whose modules are numbered in the order of loading.
+pack_initrd() {
+  local tree=$1 init=$2 file name count=10
+  shift 2
+  install "$init" "$tree/init"
+  mkdir "$tree/modules"
+  module_files "$@" | while read -r file; do
     name=${file##*/} count=$((count + 1))
     decompress "$file" >"$tree/modules/$count-${name%%.*}.ko"
   done

@@ -11,6 +11,15 @@ use_private_lists() {
   apt-get "${apt_options[@]}" update || true
 }
 
+# Prints the mirror that this machine gets Debian from, and fails on another distribution.
+debian_mirror() {
+  grep -qx ID=debian /etc/os-release || return
+  # shellcheck disable=SC2016 # apt expands it.
+  apt-get indextargets --no-release-info --format '$(REPO_URI)' "Release: $(codename)" | sed -n 1p | grep .
+}
+
+codename() { sed -n 's/^VERSION_CODENAME=//p' /etc/os-release; }
+
 # Runs a command that downloads packages, and unpacks them.
 unpack() {
   command -v apt-get >/dev/null || die "this needs the packages of Debian or Ubuntu"
