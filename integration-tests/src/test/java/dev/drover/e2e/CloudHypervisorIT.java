@@ -1,6 +1,5 @@
 package dev.drover.e2e;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
@@ -8,18 +7,17 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.UnixConnection;
-import dev.drover.agent.vmm.cloudhypervisor.VmConfig;
+import dev.drover.e2e.harness.BareVmm;
 import dev.drover.e2e.harness.Cluster;
 import dev.drover.e2e.harness.Console;
 import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Vms;
+import dev.drover.v1.CloudInit;
 import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.DataDisk;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Vm;
-import java.io.BufferedReader;
 import java.io.IOException;
-import java.io.InputStreamReader;
-import java.util.List;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
@@ -32,18 +30,20 @@ class CloudHypervisorIT {
     assumeTrue(
         cluster.driver() == Driver.CLOUD_HYPERVISOR, "the cluster's driver is Cloud Hypervisor");
     CreateVmRequest.Builder request = Vms.demo("echoed");
-    request.getSpecBuilder().setCpus(2).setStorageBytes(128 << 20);
+    request
+        .getSpecBuilder()
+        .setCpus(2)
+        .setStorageBytes(128 << 20)
+        .addDataDisks(DataDisk.newBuilder().setSerial("scratch").setSizeBytes(8 << 20))
+        .addDataDisks(DataDisk.newBuilder().setSizeBytes(4 << 20).setReadOnly(true))
+        .setCloudInit(CloudInit.newBuilder().setHostname("echoed"));
     Vm vm = cluster.vms().create(request);
     JsonNode sent =
-        VmConfig.of(
-            new Machine(
-                cluster.directoryOf(vm),
-                2,
-                192 << 20,
-                "console=hvc0 quiet",
-                true,
-                List.of(new Machine.Disk("root", 128 << 20))));
+        new ObjectMapper().readTree(cluster.vms().launchOf("echoed").getConfiguration());
 
+    assertThat(sent.path("disks").findValuesAsText("serial"))
+        .containsExactly("root", "scratch", "data1", "cidata");
+    assertThat(sent.has("vsock")).isTrue();
     assertContains(configOf(cluster, vm), sent, "config");
     Console.shell(cluster, "echoed").close();
     assertContains(
@@ -53,13 +53,7 @@ class CloudHypervisorIT {
   private static JsonNode configOf(Cluster cluster, Vm vm) throws IOException {
     try (UnixConnection api =
         UnixConnection.connect(cluster.directoryOf(vm).resolve(Machine.API_SOCKET))) {
-      api.output().write("GET /api/v1/vm.info HTTP/1.1\r\n\r\n".getBytes(UTF_8));
-      var response = new BufferedReader(new InputStreamReader(api.input(), UTF_8));
-      assertThat(response.lines().takeWhile(line -> !line.isEmpty()).toList())
-          .first()
-          .asString()
-          .contains(" 200");
-      return new ObjectMapper().readTree(response).path("config");
+      return BareVmm.call(api, "GET", "vm.info", "").path("config");
     }
   }
 

@@ -6,15 +6,20 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import dev.drover.e2e.harness.Cluster;
 import dev.drover.e2e.harness.Console;
+import dev.drover.e2e.harness.OciImage;
 import dev.drover.e2e.harness.Programs;
+import dev.drover.e2e.harness.Registry;
 import dev.drover.e2e.harness.SharedCluster;
+import dev.drover.e2e.harness.Vms;
 import dev.drover.v1.Driver;
+import dev.drover.v1.Image;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
@@ -69,6 +74,45 @@ class CommandLineIT {
   }
 
   @Test
+  void aUserPullsWithDockersLoginWorksInTheGuestAndCleansUp(@TempDir Path directory)
+      throws IOException {
+    try (var registry = new Registry(directory)) {
+      String reference = registry.push(OciImage.write(directory, "first"), "os:1");
+      Files.writeString(directory.resolve("config.json"), registry.dockerConfig());
+      Map<String, String> environment =
+          Map.of(
+              "DROVER_CONFIG",
+              cluster.clientFile().toString(),
+              "DOCKER_CONFIG",
+              directory.toString());
+      Programs.run("drover", environment, "", "image", "pull", reference, "--name", "os")
+          .succeeded();
+    }
+    Image image = cluster.images().get("os");
+    Vm vm = cluster.vms().create(Vms.of("os", "web"));
+    cluster.guest("web").await();
+
+    String script = "cat; echo \"$0\" >&2; exit 7";
+    assertThat(
+            cluster.droverWithInput("typed", "vm", "exec", "web", "--", "sh", "-c", script, "a  b"))
+        .isEqualTo(new Programs.Result(7, "typed", "a  b\n"));
+    Path note = Files.writeString(directory.resolve("note"), "there and back\n");
+    cluster.drover("vm", "cp", note.toString(), "web:/srv/").succeeded();
+    cluster.drover("vm", "cp", "web:/srv/note", note + ".back").succeeded();
+    assertThat(directory.resolve("note.back")).hasSameBinaryContentAs(note);
+    assertThat(cluster.drover("vm", "debug", "web").succeeded())
+        .contains(cluster.directoryOf(vm).toString(), "cocoon.cow=cocoon-cow");
+
+    cluster.vms().delete("web", true);
+    cluster.images().delete("os");
+    Path orphan = Files.createDirectory(cluster.directoryOf(vm));
+    assertThat(cluster.drover("gc").succeeded()).contains(vm.getHost(), vm.getId());
+    assertThat(orphan).doesNotExist();
+    assertThat(image.getFilesList())
+        .allSatisfy(file -> assertThat(cluster.blobOf(vm.getHost(), file)).doesNotExist());
+  }
+
+  @Test
   void aBrokenKernelShowsTheVmmsOwnCauseAndLeavesNothing(@TempDir Path directory)
       throws IOException {
     Path text = Files.writeString(directory.resolve("text"), "not a kernel\n".repeat(1000));
@@ -105,6 +149,15 @@ class CommandLineIT {
 
     Programs.run("drover-agent", "serve", "--config", settings.toString())
         .failed(1, "agent.yaml:2", "stop_grase", "stop_grace");
+  }
+
+  @Test
+  void aSecondAgentOnOneDirectoryIsRefusedByName() {
+    Programs.run("drover-agent", "serve", "--config", cluster.settingsFile("host-1").toString())
+        .failed(1, "another drover-agent", cluster.dataDirectory("host-1").toString());
+
+    assertThat(cluster.vms().create(Vms.demo("unharmed", "host-1")).getState())
+        .isEqualTo(Vm.State.RUNNING);
   }
 
   @Test

@@ -13,7 +13,6 @@ import dev.drover.e2e.harness.Vms;
 import dev.drover.v1.AttachOpen;
 import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.ConsoleNotice;
-import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -75,7 +74,7 @@ class ConsoleIT {
   }
 
   @Test
-  void aResizeHoldsThroughRebootAndMigrationOrTheViewerIsToldOnce() {
+  void aResizeHoldsThroughRebootAndMigration() {
     vms.create(Vms.demo("sized"));
     try (Console console = Console.shell(cluster, "sized");
         Console watcher =
@@ -83,13 +82,6 @@ class ConsoleIT {
       console.resize(100, 30);
       console.resize(132, 43);
       watcher.resize(10, 10);
-      if (cluster.driver() == Driver.QEMU) {
-        vms.migrate("sized");
-        console.run("true");
-        assertThat(console.notices())
-            .containsExactly(ConsoleNotice.Kind.RESIZE_UNSUPPORTED, ConsoleNotice.Kind.MIGRATED);
-        return;
-      }
       assertSize(console, "43 132");
       console.across(() -> console.type("reboot\n"));
       assertSize(console, "43 132");
@@ -104,6 +96,33 @@ class ConsoleIT {
         later.resize(90, 25);
         assertSize(later, "25 90");
       }
+    }
+  }
+
+  @Test
+  void theGuestAgentResizesTheSerialConsole() {
+    vms.create(Vms.demo("serial"));
+    cluster.guest("serial").await();
+    try (Console console = serialShell("serial")) {
+      console.resize(132, 43);
+
+      assertSize(console, "43 132");
+      assertThat(console.notices()).isEmpty();
+    }
+  }
+
+  @Test
+  void withoutAGuestAgentAViewerOfTheSerialConsoleIsToldOnceThatItKeepsItsSize() {
+    vms.create(Vms.of(cluster.images().importWithoutAgent().getName(), "fixed"));
+    try (Console console = serialShell("fixed")) {
+      console.resize(100, 30);
+      console.resize(132, 43);
+      eventually(() -> assertThat(console.notices()).isNotEmpty());
+      vms.migrate("fixed");
+      console.run("true");
+
+      assertThat(console.notices())
+          .containsExactly(ConsoleNotice.Kind.RESIZE_UNSUPPORTED, ConsoleNotice.Kind.MIGRATED);
     }
   }
 
@@ -170,6 +189,11 @@ class ConsoleIT {
     } finally {
       clients.forEach(Process::destroyForcibly);
     }
+  }
+
+  private Console serialShell(String vm) {
+    return Console.shell(
+        cluster, AttachOpen.newBuilder().setVm(vm).setDevice(ConsoleDevice.SERIAL));
   }
 
   private static void assertSize(Console console, String rowsAndColumns) {

@@ -14,12 +14,16 @@ import dev.drover.v1.AttachOpen;
 import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Launch;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.StopVmRequest;
 import dev.drover.v1.Vm;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime;
 import dev.drover.v1.VmRuntime.Exit;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.ExtendWith;
 
@@ -31,6 +35,20 @@ class LifecycleIT {
   LifecycleIT(Cluster cluster) {
     this.cluster = cluster;
     this.vms = cluster.vms();
+  }
+
+  @Test
+  void describeLaunchStartsNothingAndIsWhatTheVmmIsThenStartedWith() throws IOException {
+    vms.create(Vms.demo("described").setStart(false));
+    Launch launch = vms.launchOf("described");
+    assertThat(cluster.vmmDirectories()).isEmpty();
+
+    Path process = Path.of("/proc/" + vms.start("described").getRuntime().getPid());
+
+    assertThat(Files.readString(process.resolve("cmdline")))
+        .isEqualTo(String.join("\0", launch.getCommandList()) + "\0");
+    assertThat(Files.readSymbolicLink(process.resolve("cwd"))).hasToString(launch.getDirectory());
+    assertThat(vms.launchOf("described")).isEqualTo(launch);
   }
 
   @Test

@@ -7,7 +7,7 @@ import com.google.protobuf.ByteString;
 import dev.drover.bench.Comparison;
 import dev.drover.bench.Figure;
 import dev.drover.bench.Target;
-import dev.drover.e2e.harness.OneHostCluster;
+import dev.drover.e2e.harness.Cluster;
 import dev.drover.v1.StopVmRequest;
 import dev.drover.v1.Vm;
 import java.io.IOException;
@@ -47,11 +47,11 @@ final class Echo {
     void typeAndAwait() throws IOException;
   }
 
-  private final OneHostCluster cluster;
+  private final Cluster cluster;
   private final String vm;
   private final Path pty;
 
-  Echo(OneHostCluster cluster, String vm, Path pty) {
+  Echo(Cluster cluster, String vm, Path pty) {
     this.cluster = cluster;
     this.vm = vm;
     this.pty = pty;

@@ -5,7 +5,7 @@ import static com.google.common.base.Preconditions.checkState;
 import dev.drover.bench.Comparison;
 import dev.drover.bench.Figure;
 import dev.drover.bench.Target;
-import dev.drover.e2e.harness.OneHostCluster;
+import dev.drover.e2e.harness.Cluster;
 import dev.drover.v1.StopVmRequest;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -39,11 +39,11 @@ final class Flood {
 
   private record Reception(double megabytesPerSecond, long gaps) {}
 
-  private final OneHostCluster cluster;
+  private final Cluster cluster;
   private final String vm;
   private final Path pty;
 
-  Flood(OneHostCluster cluster, String vm, Path pty) {
+  Flood(Cluster cluster, String vm, Path pty) {
     this.cluster = cluster;
     this.vm = vm;
     this.pty = pty;

@@ -19,6 +19,7 @@ import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
 
 /**
  * Passes for QEMU: it agrees to every command, and its serial port is a pty. An emulated guest is
@@ -29,8 +30,14 @@ public final class StandInVmm {
 
   private StandInVmm() {}
 
-  /** Returns a script that an agent can start in the place of QEMU. */
-  static String script(Path pty) {
+  /** Puts a script in {@code directory} that an agent starts in the place of QEMU. */
+  static void install(Path directory, Path pty) throws IOException {
+    Files.setPosixFilePermissions(
+        Files.writeString(directory.resolve("qemu-system-x86_64"), script(pty)),
+        PosixFilePermissions.fromString("rwx------"));
+  }
+
+  private static String script(Path pty) {
     return """
     #!/bin/sh
     [ "$1" = --version ] && exec echo 'A stand-in for QEMU 9.0'

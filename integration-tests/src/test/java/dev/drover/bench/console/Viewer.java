@@ -1,7 +1,7 @@
 package dev.drover.bench.console;
 
 import com.google.protobuf.ByteString;
-import dev.drover.e2e.harness.OneHostCluster;
+import dev.drover.e2e.harness.Cluster;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.AttachOpen;
 import dev.drover.v1.AttachRequest;
@@ -17,7 +17,7 @@ final class Viewer implements AutoCloseable {
   private final AtomicLong bytes = new AtomicLong();
   private final AtomicLong gaps = new AtomicLong();
 
-  Viewer(OneHostCluster cluster, String vm) {
+  Viewer(Cluster cluster, String vm) {
     channel = cluster.dial();
     call = ClientStream.open(ConsoleServiceGrpc.newStub(channel)::attach);
     var open = AttachOpen.newBuilder().setVm(vm).setSkipHistory(true);

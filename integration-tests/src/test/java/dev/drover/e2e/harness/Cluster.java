@@ -6,16 +6,22 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.core.JsonProcessingException;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.settings.ClientSettings;
 import dev.drover.settings.SettingsFile;
+import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.transport.tls.Credentials;
 import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.MutualTls;
+import dev.drover.v1.CollectGarbageRequest;
+import dev.drover.v1.CollectGarbageResponse;
 import dev.drover.v1.Driver;
+import dev.drover.v1.Garbage;
 import dev.drover.v1.GetHostRequest;
 import dev.drover.v1.Host;
 import dev.drover.v1.HostServiceGrpc;
+import dev.drover.v1.ImageFile;
 import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
 import io.grpc.ManagedChannel;
@@ -30,27 +36,34 @@ import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.Stream;
 
-/** A control plane and two hosts, as real processes made by {@code drover dev up}. */
+/** A control plane and its hosts, as real processes made by {@code drover dev up}. */
 public final class Cluster implements AutoCloseable {
   public static final List<String> HOSTS = List.of("host-1", "host-2");
   public static final int HOST_CPUS = 8;
 
-  private final Path directory = Files.createTempDirectory("drover");
+  private final Path directory;
+  private final List<String> hosts;
+  private final Map<String, String> environment;
+  private final Thread onInterrupt = new Thread(this::takeDown);
   private final ClientSettings client;
   private final ManagedChannel channel;
   private final Map<String, JsonNode> processes = new HashMap<>();
 
-  Cluster() throws IOException {
-    dev(
-        "up",
-        "--driver",
-        System.getProperty("drover.driver"),
-        "--host-cpus",
-        "" + HOST_CPUS,
-        "--host-memory",
-        "4G");
+  /** Starts a cluster in a new directory under {@code parent}, with more in its environment. */
+  public Cluster(Path parent, int hostCount, String driver, Map<String, String> environment)
+      throws IOException {
+    this.directory = Files.createTempDirectory(parent, "drover");
+    this.hosts = HOSTS.subList(0, hostCount);
+    this.environment = environment;
+    up(
+        "--hosts=" + hostCount,
+        "--driver=" + driver,
+        "--host-cpus=" + HOST_CPUS,
+        "--host-memory=4G");
+    // The servers run in sessions of their own, which Ctrl+C does not reach.
+    Runtime.getRuntime().addShutdownHook(onInterrupt);
     client = SettingsFile.read(clientFile(), ClientSettings.class);
-    channel = new MutualTls(credentials()).channel(List.of(address("control")), Identity.CONTROL);
+    channel = dial();
   }
 
   public Path clientFile() {
@@ -65,8 +78,31 @@ public final class Cluster implements AutoCloseable {
     return channel;
   }
 
+  /** Returns a new connection to the control plane, which the caller shuts down. */
+  public ManagedChannel dial() {
+    return new MutualTls(credentials()).channel(List.of(address("control")), Identity.CONTROL);
+  }
+
   public Vms vms() {
     return new Vms(channel);
+  }
+
+  public Images images() {
+    return new Images(channel);
+  }
+
+  public GuestAgent guest(String vm) {
+    return new GuestAgent(channel, vm);
+  }
+
+  /** Collects garbage on every host, and returns it. */
+  @CanIgnoreReturnValue
+  public List<Garbage> collectGarbage(boolean dryRun) {
+    CollectGarbageResponse response =
+        Vms.patient(HostServiceGrpc.newBlockingStub(channel))
+            .collectGarbage(CollectGarbageRequest.newBuilder().setDryRun(dryRun).build());
+    assertThat(response.getSkippedHostsMap()).isEmpty();
+    return response.getGarbageList();
   }
 
   public Host host(String name) {
@@ -104,6 +140,16 @@ public final class Cluster implements AutoCloseable {
     return directory.resolve("hosts").resolve(host).resolve("data");
   }
 
+  public Path settingsFile(String host) {
+    return dataDirectory(host).resolveSibling("settings.yaml");
+  }
+
+  public Path blobOf(String host, ImageFile file) {
+    return dataDirectory(host)
+        .resolve("blobs/whole")
+        .resolve(BlobDigest.parse(file.getDigest()).hex());
+  }
+
   public Path directoryOf(Vm vm) {
     return dataDirectory(vm.getHost()).resolve("vms").resolve(vm.getId());
   }
@@ -115,7 +161,7 @@ public final class Cluster implements AutoCloseable {
 
   /** Starts whatever has died. */
   public void revive() {
-    dev("up");
+    up();
     channel.resetConnectBackoff();
   }
 
@@ -131,7 +177,7 @@ public final class Cluster implements AutoCloseable {
     }
     found.removeIf(
         path ->
-            HOSTS.stream().noneMatch(host -> path.startsWith(dataDirectory(host).resolve("vms"))));
+            hosts.stream().noneMatch(host -> path.startsWith(dataDirectory(host).resolve("vms"))));
     return found;
   }
 
@@ -141,7 +187,7 @@ public final class Cluster implements AutoCloseable {
         () -> {
           assertThat(vmmDirectories()).containsExactly(directoryOf(vm));
           assertThat(vmDirectories()).containsExactly(directoryOf(vm));
-          assertThat(HOSTS.stream().mapToInt(host -> host(host).getAllocated().getCpus()).sum())
+          assertThat(hosts.stream().mapToInt(host -> host(host).getAllocated().getCpus()).sum())
               .isEqualTo(vm.getSpec().getCpus());
         });
   }
@@ -153,7 +199,7 @@ public final class Cluster implements AutoCloseable {
           assertThat(vms().list()).isEmpty();
           assertThat(vmmDirectories()).isEmpty();
           assertThat(vmDirectories()).isEmpty();
-          assertThat(HOSTS)
+          assertThat(hosts)
               .allSatisfy(
                   host ->
                       assertThat(host(host).getAllocated()).isEqualTo(Room.getDefaultInstance()));
@@ -161,16 +207,18 @@ public final class Cluster implements AutoCloseable {
   }
 
   void clear() {
-    if (Stream.concat(Stream.of("control"), HOSTS.stream())
+    if (Stream.concat(Stream.of("control"), hosts.stream())
         .anyMatch(name -> !Programs.isAlive(pid(name)))) {
       revive();
     }
     vms().deleteAll();
     assertEmpty();
+    images().deleteAllButDemo();
   }
 
   void printLogs() throws IOException {
-    for (String part : List.of("control", "hosts/host-1", "hosts/host-2")) {
+    for (String part :
+        Stream.concat(Stream.of("control"), hosts.stream().map("hosts/"::concat)).toList()) {
       List<String> lines = Files.readAllLines(directory.resolve(part).resolve("log"));
       System.err.println("--- the log of " + part);
       lines.subList(Math.max(0, lines.size() - 40), lines.size()).forEach(System.err::println);
@@ -179,15 +227,16 @@ public final class Cluster implements AutoCloseable {
 
   @Override
   public void close() throws IOException {
+    Runtime.getRuntime().removeShutdownHook(onInterrupt);
     channel.shutdownNow();
-    dev("down", "--purge");
+    takeDown();
     assertThat(vmmDirectories()).isEmpty();
     DurableFiles.deleteTree(directory);
   }
 
   private List<Path> vmDirectories() throws IOException {
     List<Path> found = new ArrayList<>();
-    for (String host : HOSTS) {
+    for (String host : hosts) {
       found.addAll(DurableFiles.list(dataDirectory(host).resolve("vms")));
     }
     return found;
@@ -197,27 +246,21 @@ public final class Cluster implements AutoCloseable {
     return processes.get(name);
   }
 
-  private void dev(String... arguments) {
+  private void up(String... options) {
     String[] command =
-        Stream.of(Stream.of("dev"), Stream.of(arguments), Stream.of("--dir", directory.toString()))
-            .flatMap(part -> part)
+        Stream.concat(
+                Stream.of("dev", "up", "--dir=" + directory, "--format=json"), Stream.of(options))
             .toArray(String[]::new);
-    if (arguments[0].equals("down")) {
-      Programs.run("drover", command).succeeded();
-      return;
-    }
     try {
-      String status =
-          Programs.run(
-                  "drover",
-                  Stream.concat(Stream.of(command), Stream.of("--format", "json"))
-                      .toArray(String[]::new))
-              .succeeded();
       new ObjectMapper()
-          .readTree(status)
+          .readTree(Programs.run("drover", environment, "", command).succeeded())
           .forEach(process -> processes.put(process.path("name").asText(), process));
     } catch (JsonProcessingException e) {
       throw new AssertionError(e);
     }
+  }
+
+  private void takeDown() {
+    Programs.run("drover", "dev", "down", "--purge", "--dir=" + directory).succeeded();
   }
 }

@@ -24,6 +24,8 @@ import java.util.regex.Pattern;
  * A client of {@code Attach} that checks every offset, and can run commands in the demo's shell.
  */
 public final class Console implements AutoCloseable {
+  public static final String PROMPT = "demo:~# ";
+
   private final ClientStream<AttachResponse, AttachRequest> stream;
   private final Attached attached;
   private final StringBuilder output = new StringBuilder();
@@ -134,7 +136,7 @@ public final class Console implements AutoCloseable {
   }
 
   private void awaitPrompt(int from) {
-    await(from, "demo:~# ");
+    await(from, PROMPT);
   }
 
   private void read() {

@@ -20,6 +20,8 @@ public final class Programs {
   public static final Path HOME =
       Path.of(System.getProperty("drover.home")).toAbsolutePath().normalize();
 
+  public static final Path TEMPORARY = Path.of(System.getProperty("java.io.tmpdir"));
+
   /** What a command printed, and its exit status. */
   public record Result(int status, String out, String err) {
     @CanIgnoreReturnValue
@@ -45,11 +47,15 @@ public final class Programs {
   /** Runs a program with {@code input} as its standard input. */
   public static Result run(
       String program, Map<String, String> environment, String input, String... arguments) {
+    var builder =
+        new ProcessBuilder(
+            Stream.concat(Stream.of(launcher(program)), Stream.of(arguments)).toList());
+    builder.environment().putAll(environment);
+    return run(builder, input);
+  }
+
+  private static Result run(ProcessBuilder builder, String input) {
     try {
-      var builder =
-          new ProcessBuilder(
-              Stream.concat(Stream.of(launcher(program)), Stream.of(arguments)).toList());
-      builder.environment().putAll(environment);
       Process process = builder.start();
       try {
         CompletableFuture<String> out = readAll(process.getInputStream());
@@ -71,6 +77,18 @@ public final class Programs {
 
   public static Result run(String program, String... arguments) {
     return run(program, Map.of(), "", arguments);
+  }
+
+  /** Runs one of the machine's own programs, which must succeed. */
+  public static void tool(Object... command) {
+    run(new ProcessBuilder(Stream.of(command).map(Object::toString).toList()), "").succeeded();
+  }
+
+  /** Returns what deploy/test has put beside the distribution. */
+  public static Path built(String name) {
+    Path path = HOME.resolveSibling(name);
+    assertThat(path).as("what deploy/test builds").exists();
+    return path;
   }
 
   /** Returns whether a process exists and is no zombie. */

@@ -2,14 +2,15 @@ package dev.drover.e2e.harness;
 
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.util.Map;
 import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
 import org.junit.jupiter.api.extension.ParameterContext;
 import org.junit.jupiter.api.extension.ParameterResolver;
 
 /**
- * Gives every test the one {@link Cluster} of this run. After each, it deletes the VMs and checks
- * that nothing of them is left.
+ * Gives every test the one {@link Cluster} of this run. After each, it deletes the VMs and images,
+ * and checks that nothing of the VMs is left.
  */
 public final class SharedCluster implements ParameterResolver, AfterEachCallback {
   @Override
@@ -41,7 +42,11 @@ public final class SharedCluster implements ParameterResolver, AfterEachCallback
             Cluster.class,
             _ -> {
               try {
-                return new Cluster();
+                return new Cluster(
+                    Programs.TEMPORARY,
+                    Cluster.HOSTS.size(),
+                    System.getProperty("drover.driver"),
+                    Map.of());
               } catch (IOException e) {
                 throw new UncheckedIOException(e);
               }

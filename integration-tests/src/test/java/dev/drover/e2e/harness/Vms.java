@@ -7,7 +7,9 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
+import dev.drover.v1.DescribeLaunchRequest;
 import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.Launch;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.MigrateVmRequest;
 import dev.drover.v1.Operation;
@@ -44,10 +46,14 @@ public final class Vms {
 
   /** Describes a small VM of the demo image that is to be started. */
   public static CreateVmRequest.Builder demo(String name) {
+    return of("demo", name);
+  }
+
+  public static CreateVmRequest.Builder of(String image, String name) {
     return CreateVmRequest.newBuilder()
         .setName(name)
         .setStart(true)
-        .setSpec(VmSpec.newBuilder().setImage("demo").setMemoryBytes(192 << 20));
+        .setSpec(VmSpec.newBuilder().setImage(image).setMemoryBytes(192 << 20));
   }
 
   public static CreateVmRequest.Builder demo(String name, String host) {
@@ -71,6 +77,10 @@ public final class Vms {
 
   public Vm get(String vm) {
     return api().getVm(GetVmRequest.newBuilder().setVm(vm).build());
+  }
+
+  public Launch launchOf(String vm) {
+    return api().describeLaunch(DescribeLaunchRequest.newBuilder().setVm(vm).build());
   }
 
   public List<Vm> list() {

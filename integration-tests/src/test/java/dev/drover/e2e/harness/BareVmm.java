@@ -1,0 +1,122 @@
+package dev.drover.e2e.harness;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import com.fasterxml.jackson.databind.node.MissingNode;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.UnixConnection;
+import dev.drover.v1.Launch;
+import java.io.BufferedReader;
+import java.io.Closeable;
+import java.io.FileInputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.InputStreamReader;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayDeque;
+import java.util.Optional;
+import java.util.Queue;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
+
+/** A VMM that is started as {@code DescribeLaunch} says, with no agent behind it. */
+public final class BareVmm implements AutoCloseable {
+  private static final long RETRY_NANOS = 500_000;
+
+  private final Launch launch;
+  private final Path directory;
+  private final Process process;
+  private final Queue<Closeable> connections = new ArrayDeque<>();
+
+  /** Starts the VMM in {@code directory}, which {@link #copyFiles} has made. The guest waits. */
+  public BareVmm(Launch launch, Path directory) throws IOException {
+    this.launch = launch;
+    this.directory = directory;
+    process =
+        new ProcessBuilder(launch.getCommandList())
+            .directory(directory.toFile())
+            .redirectOutput(ProcessBuilder.Redirect.DISCARD)
+            .redirectError(ProcessBuilder.Redirect.INHERIT)
+            .start();
+    // Its end also ends every read that waits for it.
+    var _ =
+        process
+            .onExit()
+            .orTimeout(Patience.LIMIT.toMillis(), TimeUnit.MILLISECONDS)
+            .whenComplete((_, _) -> process.destroyForcibly());
+  }
+
+  /** Copies the files of a VM that has never run to a new directory. */
+  public static void copyFiles(Launch launch, Path directory) throws IOException {
+    Programs.tool(
+        "cp", "--recursive", "--dereference", "--reflink=auto", launch.getDirectory(), directory);
+    // Cloud Hypervisor writes its events there.
+    Files.createDirectories(directory.resolve("events"));
+    Programs.tool("sync", "--file-system", directory);
+  }
+
+  public long pid() {
+    return process.pid();
+  }
+
+  /** Lets the guest run, and returns its primary console. */
+  public InputStream boot() throws IOException {
+    boolean virtio = launch.toString().contains("console=hvc0");
+    UnixConnection api = connect(Machine.API_SOCKET);
+    if (launch.getConfiguration().isEmpty()) {
+      UnixConnection console = connect(virtio ? "virtio.sock" : "serial.sock");
+      api.output()
+          .write("{\"execute\": \"qmp_capabilities\"} {\"execute\": \"cont\"}\n".getBytes(UTF_8));
+      return console.input();
+    }
+    call(api, "PUT", "vm.create", launch.getConfiguration());
+    call(api, "PUT", "vm.boot", "");
+    JsonNode config = call(api, "GET", "vm.info", "").path("config");
+    var pty = new FileInputStream(config.path(virtio ? "console" : "serial").path("file").asText());
+    connections.add(pty);
+    return pty;
+  }
+
+  /** Calls Cloud Hypervisor's API, and returns the body of its answer. */
+  @CanIgnoreReturnValue
+  public static JsonNode call(UnixConnection api, String method, String name, String body)
+      throws IOException {
+    api.output()
+        .write(
+            "%s /api/v1/%s HTTP/1.1\r\nContent-Length: %d\r\n\r\n%s"
+                .formatted(method, name, body.getBytes(UTF_8).length, body)
+                .getBytes(UTF_8));
+    var response = new BufferedReader(new InputStreamReader(api.input(), UTF_8));
+    String status = response.lines().takeWhile(line -> !line.isEmpty()).toList().getFirst();
+    assertThat(status).as(name).containsPattern(" 20[04]");
+    return status.contains(" 204")
+        ? MissingNode.getInstance()
+        : new ObjectMapper().readTree(response);
+  }
+
+  @Override
+  public void close() throws IOException {
+    process.destroyForcibly().onExit().join();
+    for (Closeable connection : connections) {
+      connection.close();
+    }
+  }
+
+  /** It tries far more often than the tests poll, since the wait counts in a benchmark. */
+  private UnixConnection connect(String socket) {
+    while (true) {
+      Optional<UnixConnection> connection = UnixConnection.tryConnect(directory.resolve(socket));
+      if (connection.isPresent()) {
+        connections.add(connection.get());
+        return connection.get();
+      }
+      assertThat(process.isAlive()).as("the VMM runs").isTrue();
+      LockSupport.parkNanos(RETRY_NANOS);
+    }
+  }
+}
