@@ -47,11 +47,11 @@ install_packages() {
   apt_get install "$@"
 }
 
-# Takes COMMAND:PACKAGE pairs, and installs the package of each command that is missing.
+# Takes COMMAND:PACKAGE or /FILE:PACKAGE pairs, and installs the package of each that is missing.
 require() {
   local pair missing=()
   for pair in "$@"; do
-    command -v "${pair%%:*}" >/dev/null || missing+=("${pair#*:}")
+    [[ $pair == /* && -e ${pair%%:*} ]] || command -v "${pair%%:*}" >/dev/null || missing+=("${pair#*:}")
   done
   ((${#missing[@]} == 0)) || install_packages "${missing[@]}" || die "could not install ${missing[*]}"
 }
@@ -68,6 +68,9 @@ require_toolchain() {
   require mvn:maven node:nodejs npm:npm \
     cpio:cpio depmod:kmod mke2fs:e2fsprogs lz4:lz4 xz:xz-utils zstd:zstd
 }
+
+# What an agent runs to convert cloud images and to make their NoCloud disks.
+require_image_tools() { require qemu-img:qemu-utils mkfs.vfat:dosfstools mcopy:mtools; }
 
 maven() { (cd "$root" && mvn --batch-mode --no-transfer-progress -Dstyle.color=never "$@"); }
 

@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# Makes sure that the machine has a VMM. Sourced after setup.sh.
+# Makes sure that the machine has a VMM and its UEFI firmware. Sourced after setup.sh.
 
 CLOUD_HYPERVISOR_VERSION=v53.0
 : "${DROVER_CLOUD_HYPERVISOR_URL:=https://github.com/cloud-hypervisor/cloud-hypervisor/releases/download/$CLOUD_HYPERVISOR_VERSION/cloud-hypervisor-static}"
@@ -28,15 +28,24 @@ download_cloud_hypervisor() {
   fi
 }
 
-require_vmm() {
-  if has_hardware_kvm; then
-    local found
-    found=$(PATH=$PATH:$data_home/bin command -v cloud-hypervisor) || true
-    if [[ -z $found ]]; then
-      download_cloud_hypervisor && return
-    elif [[ $("$found" --version) =~ v([0-9]+) ]] && ((BASH_REMATCH[1] >= 53)); then
-      return
-    fi
+add_cloud_hypervisor_firmware() { "${root:?}/deploy/lib/firmware" "${distribution:?}/share/firmware"; }
+
+require_qemu() { require qemu-system-x86_64:qemu-system-x86 /usr/share/ovmf/OVMF.fd:ovmf; }
+
+find_or_get_cloud_hypervisor() {
+  local found
+  found=$(PATH=$PATH:$data_home/bin command -v cloud-hypervisor) || true
+  if [[ -z $found ]]; then
+    download_cloud_hypervisor
+  else
+    [[ $("$found" --version) =~ v([0-9]+) ]] && ((BASH_REMATCH[1] >= 53))
   fi
-  require qemu-system-x86_64:qemu-system-x86
+}
+
+require_vmm() {
+  if has_hardware_kvm && find_or_get_cloud_hypervisor; then
+    add_cloud_hypervisor_firmware || say "Going on without UEFI firmware, which only cloud images need"
+  else
+    require_qemu
+  fi
 }
