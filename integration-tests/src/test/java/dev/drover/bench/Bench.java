@@ -1,5 +1,6 @@
 package dev.drover.bench;
 
+import dev.drover.bench.boot.BootBenchmark;
 import dev.drover.bench.console.ConsoleBenchmark;
 import dev.drover.cli.output.Format;
 import dev.drover.cli.output.Printer;
@@ -19,13 +20,15 @@ import picocli.CommandLine.Spec;
 /** Runs the named benchmarks, or all. A missed target is a result, and no failure. */
 @Command(name = "deploy/bench")
 public final class Bench implements Callable<Integer> {
-  private static final List<Benchmark> ALL = List.of(new ConsoleBenchmark());
 
   @Parameters(paramLabel = "NAME")
   private List<String> names = List.of();
 
   @Option(names = "--format", paramLabel = "table|json|yaml")
   private Format format = Format.TABLE;
+
+  @Option(names = "--driver", paramLabel = "auto|cloud-hypervisor|qemu")
+  private String driver = System.getProperty("drover.driver", "auto");
 
   @Spec private CommandSpec command;
 
@@ -38,7 +41,7 @@ public final class Bench implements Callable<Integer> {
   public Integer call() throws Exception {
     Stdio stdio = Stdio.system();
     List<Report> reports = new ArrayList<>();
-    for (Benchmark benchmark : names.isEmpty() ? ALL : names.stream().map(this::named).toList()) {
+    for (Benchmark benchmark : names.isEmpty() ? all() : names.stream().map(this::named).toList()) {
       stdio.notice("==> Measuring " + benchmark.name());
       reports.add(Report.of(benchmark));
     }
@@ -46,8 +49,12 @@ public final class Bench implements Callable<Integer> {
     return ExitCode.OK;
   }
 
+  private List<Benchmark> all() {
+    return List.of(new ConsoleBenchmark(), new BootBenchmark(driver));
+  }
+
   private Benchmark named(String name) {
-    return ALL.stream()
+    return all().stream()
         .filter(benchmark -> benchmark.name().equals(name))
         .findFirst()
         .orElseThrow(
@@ -55,6 +62,6 @@ public final class Bench implements Callable<Integer> {
                 new ParameterException(
                     command.commandLine(),
                     "'%s' is not one of %s"
-                        .formatted(name, ALL.stream().map(Benchmark::name).toList())));
+                        .formatted(name, all().stream().map(Benchmark::name).toList())));
   }
 }

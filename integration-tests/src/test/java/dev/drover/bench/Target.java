@@ -16,6 +16,12 @@ public record Target(String description, BiPredicate<Figure, Figure> isMet) {
         (measured, baseline) -> measured.median() >= share * baseline.median());
   }
 
+  public static Target takesAtMost(double factor) {
+    return new Target(
+        "ratio <= " + factor,
+        (measured, baseline) -> measured.median() <= factor * baseline.median());
+  }
+
   /** For what must not happen in any round. */
   public static Target never() {
     return new Target("always 0", (measured, _) -> measured.max() == 0);
