@@ -143,8 +143,7 @@ class GuestAgentIT {
     assertFails(
         () -> cluster.guest("plain").sh("true"),
         ErrorReason.NO_GUEST_AGENT,
-        "plain",
-        "qemu-guest-agent");
+        "install the package qemu-guest-agent");
     assertThat(vms.get("plain").hasGuest()).isFalse();
   }
 
