@@ -30,7 +30,7 @@ final class Execution {
   private static final int LAST_ROUNDS = 100;
 
   private static final Duration LONGEST_LAST_PAUSE = Duration.ofMillis(25);
-  private static final Duration ROUND_GRACE = Duration.ofSeconds(1);
+  private static final Duration ROUND_GRACE = Duration.ofSeconds(3);
   private static final int HIGHEST_STATUS = 255;
 
   private final Supervisor supervisor;

@@ -192,7 +192,7 @@ class ExecTest {
     Path pid = guest.files().resolve("pid");
     var program =
         new Program(
-            guest, script("echo $$ >" + pid + "; exec yes").setTimeout(Durations.fromSeconds(2)));
+            guest, script("echo $$ >" + pid + "; exec yes").setTimeout(Durations.fromSeconds(4)));
     eventually().until(() -> Files.exists(pid) && Files.size(pid) > 0);
 
     awaitEnd(Files.readString(pid).strip());
@@ -204,7 +204,7 @@ class ExecTest {
   @Test
   void theProgramIsDeadByTheTimeItsTimeOutIsReported() throws IOException {
     var program =
-        new Program(guest, script("echo $$; exec sleep 600").setTimeout(Durations.fromSeconds(2)));
+        new Program(guest, script("echo $$; exec sleep 600").setTimeout(Durations.fromSeconds(4)));
     String pid = program.readLine();
 
     assertFails(program::finish, TIMED_OUT);
