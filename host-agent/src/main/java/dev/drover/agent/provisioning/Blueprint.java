@@ -109,7 +109,7 @@ public record Blueprint(Assignment assignment) {
     return disks;
   }
 
-  private boolean isCloudImage() {
+  boolean isCloudImage() {
     return files(Role.KERNEL).isEmpty();
   }
 

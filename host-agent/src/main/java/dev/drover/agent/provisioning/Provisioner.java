@@ -44,6 +44,10 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
   }
 
   private void make(List<PlannedDisk> disks) throws IOException, InterruptedException {
+    if (blueprint.isCloudImage() && blueprint.files(ImageFile.Role.DISK).isEmpty()) {
+      throw new DroverException(
+          ErrorReason.INVALID_IMAGE, "the image has neither a kernel nor a disk; import it again");
+    }
     if (disks.size() > Machine.MAX_DISKS) {
       throw new DroverException(
           ErrorReason.LIMIT_EXCEEDED,

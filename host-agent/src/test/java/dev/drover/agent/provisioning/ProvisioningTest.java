@@ -107,6 +107,14 @@ class ProvisioningTest extends OneVmFixture {
   }
 
   @Test
+  void anImageWithNothingToBootIsRefused() {
+    assertError(
+        host.order(vm.clearFiles(), Verb.START).getOrderError(),
+        ErrorReason.INVALID_IMAGE,
+        "neither");
+  }
+
+  @Test
   void moreDisksThanFitAreRefused() {
     vm.addAllFiles(Collections.nCopies(26, vm.getFilesBuilder(1).setRole(Role.LAYER).build()));
     assertError(host.order(vm, Verb.START).getOrderError(), ErrorReason.LIMIT_EXCEEDED, "28 disks");
