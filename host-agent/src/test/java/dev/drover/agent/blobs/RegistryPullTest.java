@@ -8,6 +8,9 @@ import static dev.drover.v1.ErrorReason.DOWNLOAD_FAILED;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.sun.net.httpserver.HttpsConfigurator;
+import com.sun.net.httpserver.HttpsServer;
+import dev.drover.agent.images.testing.Programs;
 import dev.drover.agent.images.testing.Tar;
 import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.DeleteBlobsRequest;
@@ -23,7 +26,10 @@ import dev.drover.v1.Garbage;
 import dev.drover.v1.PullOptions;
 import dev.drover.v1.RegistryCredentials;
 import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
 import java.nio.file.Path;
+import java.security.KeyStore;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Base64;
@@ -34,6 +40,8 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.stream.Stream;
+import javax.net.ssl.KeyManagerFactory;
+import javax.net.ssl.SSLContext;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -169,6 +177,29 @@ class RegistryPullTest extends StoreFixture {
   void aRegistryThatIsDownIsNamed() throws IOException {
     registry.close();
     assertRefused(() -> pull(reference), DOWNLOAD_FAILED, registry.address(), "cannot be reached");
+  }
+
+  @Test
+  void anUntrustedCertificateIsNamed() throws Exception {
+    String keytool = Path.of(System.getProperty("java.home"), "bin", "keytool").toString();
+    Programs.shell(
+        directory,
+        "'%s' -genkeypair -keyalg EC -dname CN=x -keystore keys -storepass secret"
+            .formatted(keytool));
+    char[] password = "secret".toCharArray();
+    var keys = KeyManagerFactory.getInstance("PKIX");
+    keys.init(KeyStore.getInstance(directory.resolve("keys").toFile(), password), password);
+    var tls = SSLContext.getInstance("TLS");
+    tls.init(keys.getKeyManagers(), null, null);
+    var server = HttpsServer.create(new InetSocketAddress(InetAddress.getLoopbackAddress(), 0), 0);
+    server.setHttpsConfigurator(new HttpsConfigurator(tls));
+    server.start();
+    try {
+      String secure = "127.0.0.1:%d/os/tiny:1".formatted(server.getAddress().getPort());
+      assertRefused(() -> pull(secure), DOWNLOAD_FAILED, "certificate is not trusted");
+    } finally {
+      server.stop(0);
+    }
   }
 
   @Test

@@ -13,9 +13,11 @@ import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Objects;
 import java.util.Set;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 
@@ -121,7 +123,8 @@ final class Transfer {
     try {
       return downloader.open(request, headers);
     } catch (SSLException e) {
-      if (e.getCause() instanceof CertificateException) {
+      if (Stream.<Throwable>iterate(e, Objects::nonNull, Throwable::getCause)
+          .anyMatch(CertificateException.class::isInstance)) {
         throw failure(
             "its certificate is not trusted for that name; add its authority to the Java trust"
                 + " store of the hosts");
