@@ -26,13 +26,11 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Instant;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.function.Consumer;
 import java.util.zip.Deflater;
-import org.apache.commons.compress.compressors.gzip.GzipCompressorOutputStream;
-import org.apache.commons.compress.compressors.gzip.GzipParameters;
+import java.util.zip.GZIPOutputStream;
 
 /**
  * One export of a snapshot. In every form snapshot.json comes last, after each file was found to
@@ -90,7 +88,7 @@ final class Export {
     try (destination) {
       var out = new BufferedOutputStream(destination, BUFFER_BYTES);
       long seconds = envelope.snapshot().getContent().getCaptureTime().getSeconds();
-      var tar = new TarWriter(out, Instant.ofEpochSecond(seconds), staging.newFile());
+      var tar = new TarWriter(out, seconds, staging.newFile());
       for (ExportedFile file : blobs.keySet()) {
         try (SparseFile content = open(file)) {
           tar.add(file.name(), content);
@@ -150,9 +148,10 @@ final class Export {
    * The default level is several times slower than a disk, and gains little on a guest's memory.
    */
   private static OutputStream gzip(OutputStream out) throws IOException {
-    var parameters = new GzipParameters();
-    parameters.setCompressionLevel(Deflater.BEST_SPEED);
-    parameters.setBufferSize(BUFFER_BYTES);
-    return new GzipCompressorOutputStream(out, parameters);
+    return new GZIPOutputStream(out, BUFFER_BYTES) {
+      {
+        def.setLevel(Deflater.BEST_SPEED);
+      }
+    };
   }
 }

@@ -9,31 +9,35 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.io.Writer;
+import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.nio.file.attribute.FileTime;
-import java.time.Instant;
-import org.apache.commons.compress.archivers.tar.TarArchiveEntry;
-import org.apache.commons.compress.archivers.tar.TarConstants;
+import java.util.stream.IntStream;
 
 /** Writes a pax archive in which each file with zeros is a GNU sparse 1.0 entry. */
 final class TarWriter {
   private static final int BLOCK_BYTES = 512;
+  private static final int NUMBERS_OFFSET = 100;
+  private static final int CHECKSUM_OFFSET = 148;
+  private static final int MAGIC_OFFSET = 257;
+  private static final long LARGEST_OCTAL_NUMBER = (1L << 33) - 1;
   private static final int OWNER_ONLY = 0600;
+  private static final char REGULAR_FILE = '0';
+  private static final char PAX_RECORDS = 'x';
 
   private final OutputStream out;
-  private final Instant time;
+  private final long seconds;
   private final Path mapFile;
 
   /** The caller deletes {@code mapFile}, which holds one entry's map at a time. */
-  TarWriter(OutputStream out, Instant time, Path mapFile) {
+  TarWriter(OutputStream out, long epochSecond, Path mapFile) {
     this.out = out;
-    this.time = time;
+    this.seconds = Math.clamp(epochSecond, 0, LARGEST_OCTAL_NUMBER);
     this.mapFile = mapFile;
   }
 
   void add(String name, byte[] content) throws IOException {
-    writeEntry(name, TarConstants.LF_NORMAL, content);
+    writeEntry(name, REGULAR_FILE, content);
   }
 
   /** Reads the file twice, since an entry's length and map come before its data. */
@@ -69,27 +73,32 @@ final class TarWriter {
   }
 
   private void writeHeaders(String name, long size, String records) throws IOException {
-    boolean fits = size <= TarConstants.MAXSIZE;
+    boolean fits = size <= LARGEST_OCTAL_NUMBER;
     String all = fits ? records : records + record("size", Long.toString(size));
     if (!all.isEmpty()) {
-      writeEntry("PaxHeaders.0/entry", TarConstants.LF_PAX_EXTENDED_HEADER_LC, all.getBytes(UTF_8));
+      writeEntry("PaxHeaders.0/entry", PAX_RECORDS, all.getBytes(UTF_8));
     }
-    writeHeader(name, TarConstants.LF_NORMAL, fits ? size : 0);
+    writeHeader(name, REGULAR_FILE, fits ? size : 0);
   }
 
-  private void writeEntry(String name, byte type, byte[] content) throws IOException {
+  private void writeEntry(String name, char type, byte[] content) throws IOException {
     writeHeader(name, type, content.length);
     out.write(content);
     pad(content.length);
   }
 
-  private void writeHeader(String name, byte type, long size) throws IOException {
-    var entry = new TarArchiveEntry(name, type);
-    entry.setSize(size);
-    entry.setMode(OWNER_ONLY);
-    entry.setLastModifiedTime(FileTime.from(time));
+  private void writeHeader(String name, char type, long size) throws IOException {
     byte[] block = new byte[BLOCK_BYTES];
-    entry.writeEntryHeader(block);
+    ByteBuffer fields = ByteBuffer.wrap(block);
+    fields.put(0, name.getBytes(US_ASCII));
+    // The mode, owner, group, size, time, checksum and type. The checksum counts itself as blanks.
+    String numbers =
+        "%07o\0%07o\0%07o\0%011o\0%011o\0%8s%c"
+            .formatted(OWNER_ONLY, 0, 0, size, seconds, "", type);
+    fields.put(NUMBERS_OFFSET, numbers.getBytes(US_ASCII));
+    fields.put(MAGIC_OFFSET, ("ustar\0" + "00").getBytes(US_ASCII));
+    int sum = IntStream.range(0, BLOCK_BYTES).map(i -> block[i]).sum();
+    fields.put(CHECKSUM_OFFSET, "%06o\0".formatted(sum).getBytes(US_ASCII));
     out.write(block);
   }
 
