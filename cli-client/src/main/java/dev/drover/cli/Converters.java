@@ -1,11 +1,10 @@
 package dev.drover.cli;
 
-import dev.drover.cli.snapshot.Directory;
-
 import dev.drover.cli.console.DetachKeys;
 import dev.drover.cli.dev.DriverChoice;
 import dev.drover.cli.image.Checksum;
 import dev.drover.cli.output.Format;
+import dev.drover.cli.snapshot.Directory;
 import dev.drover.cli.vm.DataDisks;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
@@ -31,7 +30,7 @@ final class Converters {
     add(commandLine, Checksum.class, Checksum::parse);
     add(commandLine, DataDisk.class, DataDisks::parse);
     add(commandLine, Directory.class, Directory::parse);
-addChoices(commandLine, Format.class);
+    addChoices(commandLine, Format.class);
     addChoices(commandLine, DriverChoice.class);
     addChoices(commandLine, Driver.class);
     addChoices(commandLine, RestartPolicy.class);

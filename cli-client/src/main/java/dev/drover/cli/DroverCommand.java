@@ -1,11 +1,5 @@
 package dev.drover.cli;
 
-import dev.drover.cli.resume.CloneCommand;
-import dev.drover.cli.snapshot.ExportCommand;
-import dev.drover.cli.snapshot.ImportCommand;
-import dev.drover.cli.resume.RestoreCommand;
-import dev.drover.cli.snapshot.SnapshotCommand;
-
 import static java.util.Objects.requireNonNullElse;
 
 import dev.drover.cli.console.ConsoleCommand;
@@ -21,6 +15,12 @@ import dev.drover.cli.image.PullCommand;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.operation.OperationCommand;
 import dev.drover.cli.output.Stdio;
+import dev.drover.cli.resume.CloneCommand;
+import dev.drover.cli.resume.RestoreCommand;
+import dev.drover.cli.snapshot.ExportCommand;
+import dev.drover.cli.snapshot.ImportCommand;
+import dev.drover.cli.snapshot.SnapshotCommand;
+import dev.drover.cli.snapshot.SnapshotCopyCommand;
 import dev.drover.cli.vm.DebugCommand;
 import dev.drover.cli.vm.StatusCommand;
 import dev.drover.cli.vm.VmCommand;
@@ -70,12 +70,19 @@ final class DroverCommand {
                     .addSubcommand(new LogsCommand(invocation))
                     .addSubcommand(new ExecCommand(invocation))
                     .addSubcommand(new CopyCommand(invocation))
-                    .addSubcommand(new DebugCommand(invocation)).addSubcommand(new CloneCommand(invocation)).addSubcommand(new RestoreCommand(invocation)))
+                    .addSubcommand(new DebugCommand(invocation))
+                    .addSubcommand(new CloneCommand(invocation))
+                    .addSubcommand(new RestoreCommand(invocation)))
             .addSubcommand(new HostCommand(invocation))
             .addSubcommand(
                 new CommandLine(new ImageCommand(invocation))
                     .addSubcommand(new PullCommand(invocation)))
-            .addSubcommand(new CommandLine(new SnapshotCommand(invocation)).addSubcommand(new ExportCommand(invocation)).addSubcommand(new ImportCommand(invocation))).addSubcommand(new GcCommand(invocation))
+            .addSubcommand(
+                new CommandLine(new SnapshotCommand(invocation))
+                    .addSubcommand(new ExportCommand(invocation))
+                    .addSubcommand(new ImportCommand(invocation))
+                    .addSubcommand(new SnapshotCopyCommand(invocation)))
+            .addSubcommand(new GcCommand(invocation))
             .addSubcommand(new OperationCommand(invocation))
             .addSubcommand(new EventsCommand(invocation))
             .addSubcommand(new DevCommand(invocation))

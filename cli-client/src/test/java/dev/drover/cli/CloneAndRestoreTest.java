@@ -1,38 +1,39 @@
 package dev.drover.cli;
 
-import org.junit.jupiter.api.BeforeEach;
-import dev.drover.transport.streams.Calls;
-import dev.drover.v1.CloneVmRequest;
-import dev.drover.v1.CloneVmResponse;
-import org.junit.jupiter.params.provider.CsvSource;
-import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.DurableFiles;
-import dev.drover.v1.ErrorReason;
-import java.nio.file.Files;
-import dev.drover.v1.GetVmRequest;
-import java.io.IOException;
-import dev.drover.transport.tls.Identity;
-import dev.drover.transport.testing.InProcessGrpc;
-import java.util.List;
-import dev.drover.v1.Operation;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import dev.drover.v1.Placement;
-import org.junit.jupiter.api.extension.RegisterExtension;
-import dev.drover.v1.RestoreVmRequest;
-import dev.drover.v1.ResumeOptions;
-import io.grpc.stub.StreamObserver;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
-import dev.drover.v1.Vm;
-import dev.drover.v1.VmServiceGrpc;
+import static dev.drover.cli.FakeOperations.running;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import static dev.drover.cli.FakeOperations.running;
 import dev.drover.cli.Shell.Result;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.streams.Calls;
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.CloneVmRequest;
+import dev.drover.v1.CloneVmResponse;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.Operation;
+import dev.drover.v1.Placement;
+import dev.drover.v1.RestoreVmRequest;
+import dev.drover.v1.ResumeOptions;
+import dev.drover.v1.Vm;
+import dev.drover.v1.VmServiceGrpc;
+import io.grpc.stub.StreamObserver;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class CloneAndRestoreTest {
-  private static final DroverException REFUSAL = new DroverException(ErrorReason.SNAPSHOT_MISMATCH, "it does not fit");
+  private final DroverException refusal =
+      new DroverException(ErrorReason.SNAPSHOT_MISMATCH, "it does not fit");
 
   @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
   @TempDir Path home;
@@ -62,7 +63,8 @@ class CloneAndRestoreTest {
             restores.answer(request, reply);
           }
         };
-    String server = grpc.serve(vms.bindService(), snapshots.bindService(), operations.bindService());
+    String server =
+        grpc.serve(vms.bindService(), snapshots.bindService(), operations.bindService());
     shell = new Shell(home, grpc.channel(server, Identity.CONTROL));
     Files.writeString(export.resolve("snapshot.json"), "{}");
   }
@@ -71,34 +73,61 @@ class CloneAndRestoreTest {
   void aCloneCarriesEveryOption() {
     beginClones(done("b"));
 
-    assertThat(shell.run("vm clone warm --name b --host h --label k=v --cpus 2 --memory 1G --storage 2G" + " --on-demand --no-direct-io"))
+    assertThat(
+            shell.run(
+                "vm clone warm --name b --host h --label k=v --cpus 2 --memory 1G --storage 2G"
+                    + " --on-demand --no-direct-io"))
         .isEqualTo(new Result(0, "b\n", ""));
-    var options = ResumeOptions.newBuilder().setCpus(2).setMemoryBytes(1L << 30).setStorageBytes(2L << 30).setOnDemand(true).setNoDirectIo(true);
+    var options =
+        ResumeOptions.newBuilder()
+            .setCpus(2)
+            .setMemoryBytes(1L << 30)
+            .setStorageBytes(2L << 30)
+            .setOnDemand(true)
+            .setNoDirectIo(true);
     assertThat(clones.requests().getFirst().toBuilder().clearRequestId().build())
-        .isEqualTo(CloneVmRequest.newBuilder().setSnapshot("warm").setName("b").setCount(1).putLabels("k", "v").setPlacement(Placement.newBuilder().setHost("h")).setOptions(options).build());
+        .isEqualTo(
+            CloneVmRequest.newBuilder()
+                .setSnapshot("warm")
+                .setName("b")
+                .setCount(1)
+                .putLabels("k", "v")
+                .setPlacement(Placement.newBuilder().setHost("h"))
+                .setOptions(options)
+                .build());
     assertThat(snapshots.deleted).isEmpty();
   }
 
   @Test
   void allClonesAreAwaitedThoughOneFails() {
-    Operation failed = running("b-1").setState(Operation.State.FAILED).setError(REFUSAL.toStatus()).build();
+    Operation failed =
+        running("b-1").setState(Operation.State.FAILED).setError(refusal.toStatus()).build();
     beginClones(failed, running("b-2").build(), done("b-3"));
     operations.watches.sendThenEnd(List.of(done("b-2")));
 
-    assertThat(shell.run("vm clone warm --count 3")).isEqualTo(new Result(1, "b-2\nb-3\n", "drover: it does not fit\n"));
+    assertThat(shell.run("vm clone warm --count 3"))
+        .isEqualTo(new Result(1, "b-2\nb-3\n", "drover: it does not fit\n"));
   }
 
   @Test
   void noWaitPrintsEachOperation() {
     beginClones(running("b-1").build(), running("b-2").build());
 
-    assertThat(shell.run("vm clone warm --count 2 --no-wait")).isEqualTo(new Result(0, "op-b-1\nop-b-2\n", ""));
+    assertThat(shell.run("vm clone warm --count 2 --no-wait"))
+        .isEqualTo(new Result(0, "op-b-1\nop-b-2\n", ""));
   }
 
   @ParameterizedTest
-  @CsvSource({"r.example/os:1, pw", "other.example/os:1, ''", "https://r.example/os.img, ''", "'', ''"})
-  void aPullCarriesOnlyTheLoginOfTheRecordedSource(String source, String password) throws IOException {
-    Files.writeString(Files.createDirectory(home.resolve(".docker")).resolve("config.json"),
+  @CsvSource({
+    "r.example/os:1, pw",
+    "other.example/os:1, ''",
+    "https://r.example/os.img, ''",
+    "'', ''"
+  })
+  void aPullCarriesOnlyTheLoginOfTheRecordedSource(String source, String password)
+      throws IOException {
+    Files.writeString(
+        Files.createDirectory(home.resolve(".docker")).resolve("config.json"),
         "{\"auths\": {\"r.example\": {\"username\": \"me\", \"password\": \"pw\"}}}");
     snapshots.warm.getContentBuilder().getBaseBuilder().setSource(source);
     beginClones(done("b"));
@@ -113,7 +142,8 @@ class CloneAndRestoreTest {
   void aDirectoryIsStagedWhereTheCloneIsToRunAndThenDeleted() throws IOException {
     beginClones(done("b"));
 
-    assertThat(shell.run("vm clone --host h --from-dir " + export)).isEqualTo(new Result(0, "b\n", ""));
+    assertThat(shell.run("vm clone --host h --from-dir " + export))
+        .isEqualTo(new Result(0, "b\n", ""));
     assertThat(snapshots.header().getStaged()).isTrue();
     assertThat(snapshots.header().getHost()).isEqualTo("h");
     assertThat(clones.requests().getFirst().getSnapshot()).isEqualTo(FakeSnapshots.STAGED);
@@ -123,9 +153,10 @@ class CloneAndRestoreTest {
 
   @Test
   void whatWasStagedIsDeletedAfterARefusalToo() {
-    clones.sendThenFail(List.of(), REFUSAL.toGrpc());
+    clones.sendThenFail(List.of(), refusal.toGrpc());
 
-    assertThat(shell.run("vm clone --from-dir host-2:/srv/warm")).isEqualTo(new Result(1, "", "drover: it does not fit\n"));
+    assertThat(shell.run("vm clone --from-dir host-2:/srv/warm"))
+        .isEqualTo(new Result(1, "", "drover: it does not fit\n"));
     assertThat(snapshots.header().getDirectory().getHost()).isEqualTo("host-2");
     assertThat(snapshots.deleted).containsExactly(FakeSnapshots.STAGED);
   }
@@ -137,7 +168,12 @@ class CloneAndRestoreTest {
 
     assertThat(shell.run("vm restore web warm --cold")).isEqualTo(new Result(0, "web\n", ""));
     assertThat(restores.requests().getFirst().toBuilder().clearRequestId().build())
-        .isEqualTo(RestoreVmRequest.newBuilder().setVm("web").setSnapshot("warm").setOptions(ResumeOptions.newBuilder().setCold(true)).build());
+        .isEqualTo(
+            RestoreVmRequest.newBuilder()
+                .setVm("web")
+                .setSnapshot("warm")
+                .setOptions(ResumeOptions.newBuilder().setCold(true))
+                .build());
   }
 
   @Test
@@ -152,10 +188,14 @@ class CloneAndRestoreTest {
   }
 
   private void beginClones(Operation... begun) {
-    clones.sendThenEnd(List.of(CloneVmResponse.newBuilder().addAllOperations(List.of(begun)).build()));
+    clones.sendThenEnd(
+        List.of(CloneVmResponse.newBuilder().addAllOperations(List.of(begun)).build()));
   }
 
   private static Operation done(String vm) {
-    return running(vm).setState(Operation.State.SUCCEEDED).setVm(Vm.newBuilder().setName(vm)).build();
+    return running(vm)
+        .setState(Operation.State.SUCCEEDED)
+        .setVm(Vm.newBuilder().setName(vm))
+        .build();
   }
 }

@@ -1,38 +1,40 @@
 package dev.drover.cli;
 
-import org.junit.jupiter.api.BeforeEach;
-import com.google.protobuf.ByteString;
-import org.junit.jupiter.params.provider.CsvSource;
-import dev.drover.transport.files.DurableFiles;
-import dev.drover.v1.ExportSnapshotRequest;
-import dev.drover.v1.ExportSnapshotResponse;
-import java.nio.file.Files;
-import dev.drover.v1.HostDirectory;
-import java.io.IOException;
-import dev.drover.transport.tls.Identity;
-import dev.drover.transport.testing.InProcessGrpc;
-import java.util.List;
-import java.util.Map;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import java.nio.file.attribute.PosixFilePermissions;
-import org.junit.jupiter.api.extension.RegisterExtension;
-import dev.drover.transport.files.SparseFile;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
-import java.util.UUID;
-import org.junit.jupiter.params.provider.ValueSource;
+import static dev.drover.cli.FakeSnapshots.chunk;
+import static dev.drover.cli.FakeSnapshots.listing;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import static dev.drover.cli.FakeSnapshots.chunk;
-import static dev.drover.cli.FakeSnapshots.listing;
+import com.google.protobuf.ByteString;
 import dev.drover.cli.Shell.Result;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.ExportSnapshotRequest;
 import dev.drover.v1.ExportSnapshotRequest.Form;
+import dev.drover.v1.ExportSnapshotResponse;
+import dev.drover.v1.HostDirectory;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.List;
+import java.util.Map;
+import java.util.UUID;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class ExportCommandTest {
-  private static final List<ExportSnapshotResponse> ARCHIVE = List.of(archive("arch"), archive("ive"));
-  private static final ExportSnapshotResponse LISTING = listing(1L << 30, "root.raw", "snapshot.json");
+  private static final List<ExportSnapshotResponse> ARCHIVE =
+      List.of(archive("arch"), archive("ive"));
+  private static final ExportSnapshotResponse LISTING =
+      listing(1L << 30, "root.raw", "snapshot.json");
   private static final ExportSnapshotResponse DESCRIPTION = chunk(1, 0, "{}".getBytes(UTF_8));
 
   @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
@@ -47,14 +49,21 @@ class ExportCommandTest {
 
   @ParameterizedTest
   @CsvSource({
-    "a.tar, TAR", "a, TAR", "a.TAR.GZ, TAR_GZIP", "a.Tgz, TAR_GZIP", "a.tar.zst, TAR_ZSTD", "a.TZST, TAR_ZSTD",
-    "a.tar --gzip, TAR_GZIP", "a.tgz --zstd, TAR_ZSTD"
+    "a.tar, TAR",
+    "a, TAR",
+    "a.TAR.GZ, TAR_GZIP",
+    "a.Tgz, TAR_GZIP",
+    "a.tar.zst, TAR_ZSTD",
+    "a.TZST, TAR_ZSTD",
+    "a.tar --gzip, TAR_GZIP",
+    "a.tgz --zstd, TAR_ZSTD"
   })
   void aFileIsPrivateAndCompressedAsItsNameOrAFlagSays(String words, Form form) throws IOException {
     snapshots.exports.sendThenEnd(ARCHIVE);
     Path file = out.resolve(words.replaceFirst(" .*", ""));
 
-    assertThat(shell.run("snapshot export warm -o " + out + "/" + words)).isEqualTo(new Result(0, file + "\n", ""));
+    assertThat(shell.run("snapshot export warm -o " + out + "/" + words))
+        .isEqualTo(new Result(0, file + "\n", ""));
     assertThat(sent().getForm()).isEqualTo(form);
     assertThat(DurableFiles.list(out)).containsExactly(file);
     assertThat(file).hasContent("archive");
@@ -63,7 +72,8 @@ class ExportCommandTest {
 
   @ParameterizedTest
   @CsvSource({"'', .tar.gz, TAR_GZIP", "--zstd, .tar.zst, TAR_ZSTD"})
-  void theDefaultFileHasTheSnapshotsName(String flag, String extension, Form form) throws IOException {
+  void theDefaultFileHasTheSnapshotsName(String flag, String extension, Form form)
+      throws IOException {
     snapshots.warm.setName("warm-" + UUID.randomUUID());
     snapshots.exports.sendThenEnd(ARCHIVE);
     Path file = Path.of(snapshots.warm.getName() + extension);
@@ -81,7 +91,8 @@ class ExportCommandTest {
     snapshots.exports.sendThenEnd(ARCHIVE);
 
     assertThat(shell.runOnTerminal("snapshot export warm -o -").status()).isEqualTo(2);
-    assertThat(shell.run("snapshot export warm -o - --thin")).isEqualTo(new Result(0, "archive", ""));
+    assertThat(shell.run("snapshot export warm -o - --thin"))
+        .isEqualTo(new Result(0, "archive", ""));
     assertThat(sent().getForm()).isEqualTo(Form.TAR);
     assertThat(sent().getThin()).isTrue();
   }
@@ -105,7 +116,8 @@ class ExportCommandTest {
     snapshots.exports.sendThenEnd(List.of(LISTING, chunk(0, 1 << 20, data), DESCRIPTION));
     Path directory = out.resolve("new/warm");
 
-    assertThat(shell.run("snapshot export warm --to-dir " + directory)).isEqualTo(new Result(0, directory + "\n", ""));
+    assertThat(shell.run("snapshot export warm --to-dir " + directory))
+        .isEqualTo(new Result(0, directory + "\n", ""));
     assertThat(sent().getForm()).isEqualTo(Form.FILES);
     assertThat(DurableFiles.list(directory)).hasSize(2);
     assertThat(directory.resolve("snapshot.json")).hasContent("{}");
@@ -134,7 +146,8 @@ class ExportCommandTest {
     Path file = Files.writeString(out.resolve(".mine"), "mine");
 
     for (Path target : List.of(out, file)) {
-      assertThat(shell.run("snapshot export warm --to-dir " + target).err()).contains(target + " is not an empty directory");
+      assertThat(shell.run("snapshot export warm --to-dir " + target).err())
+          .contains(target + " is not an empty directory");
     }
     assertThat(snapshots.exports.requests()).isEmpty();
     assertThat(file).hasContent("mine");
@@ -145,7 +158,8 @@ class ExportCommandTest {
   void onlyPlainNamesAreTakenFromTheServer(String name) {
     snapshots.exports.sendThenEnd(List.of(listing(1, "root.raw", name, "snapshot.json")));
 
-    assertThat(shell.run("snapshot export warm --to-dir " + out.resolve("warm")).err()).contains("not a plain file name");
+    assertThat(shell.run("snapshot export warm --to-dir " + out.resolve("warm")).err())
+        .contains("not a plain file name");
     assertThat(out).isEmptyDirectory();
   }
 
@@ -156,20 +170,23 @@ class ExportCommandTest {
             "already exists", List.of(listing(1, "a", "a", "snapshot.json")),
             "did not list", List.of(LISTING, chunk(2, 0, new byte[1])),
             "beyond the end", List.of(LISTING, chunk(1, 2, new byte[1])))
-        .forEach((message, stream) -> {
-          snapshots.exports.sendThenEnd(stream);
+        .forEach(
+            (message, stream) -> {
+              snapshots.exports.sendThenEnd(stream);
 
-          assertThat(shell.run("snapshot export warm --to-dir " + out).err()).contains(message);
-          assertThat(out).isEmptyDirectory();
-        });
+              assertThat(shell.run("snapshot export warm --to-dir " + out).err()).contains(message);
+              assertThat(out).isEmptyDirectory();
+            });
   }
 
   @Test
   void aHostWritesItsOwnDirectory() {
     snapshots.exports.sendThenEnd(List.of());
 
-    assertThat(shell.run("snapshot export warm --to-dir host-2:/srv/a:b")).isEqualTo(new Result(0, "host-2:/srv/a:b\n", ""));
-    assertThat(sent().getDirectory()).isEqualTo(HostDirectory.newBuilder().setHost("host-2").setPath("/srv/a:b").build());
+    assertThat(shell.run("snapshot export warm --to-dir host-2:/srv/a:b"))
+        .isEqualTo(new Result(0, "host-2:/srv/a:b\n", ""));
+    assertThat(sent().getDirectory())
+        .isEqualTo(HostDirectory.newBuilder().setHost("host-2").setPath("/srv/a:b").build());
   }
 
   private ExportSnapshotRequest sent() {

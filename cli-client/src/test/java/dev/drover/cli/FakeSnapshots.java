@@ -1,13 +1,14 @@
 package dev.drover.cli;
 
 import com.google.protobuf.ByteString;
+import com.google.protobuf.Message;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.Calls;
-import java.util.concurrent.CopyOnWriteArrayList;
+import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.CopySnapshotRequest;
 import dev.drover.v1.DeleteSnapshotRequest;
 import dev.drover.v1.DirectoryEntry;
 import dev.drover.v1.DirectoryListing;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ExportSnapshotRequest;
 import dev.drover.v1.ExportSnapshotResponse;
@@ -15,17 +16,15 @@ import dev.drover.v1.FileChunk;
 import dev.drover.v1.GetSnapshotRequest;
 import dev.drover.v1.ImportSnapshotHeader;
 import dev.drover.v1.ImportSnapshotRequest;
-import java.util.List;
 import dev.drover.v1.ListSnapshotsRequest;
 import dev.drover.v1.ListSnapshotsResponse;
 import dev.drover.v1.Operation;
 import dev.drover.v1.SaveSnapshotRequest;
-import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.Snapshot;
-import io.grpc.stub.StreamObserver;
-
 import dev.drover.v1.SnapshotServiceGrpc.SnapshotServiceImplBase;
-import com.google.protobuf.Message;
+import io.grpc.stub.StreamObserver;
+import java.util.List;
+import java.util.concurrent.CopyOnWriteArrayList;
 
 /** A snapshot service that knows one snapshot, exports by a script, and keeps what it is sent. */
 class FakeSnapshots extends SnapshotServiceImplBase {
@@ -49,7 +48,9 @@ class FakeSnapshots extends SnapshotServiceImplBase {
 
   static ExportSnapshotResponse chunk(int file, long offset, byte[] data) {
     var chunk = FileChunk.newBuilder().setFile(file).setOffset(offset);
-    return ExportSnapshotResponse.newBuilder().setChunk(chunk.setData(ByteString.copyFrom(data))).build();
+    return ExportSnapshotResponse.newBuilder()
+        .setChunk(chunk.setData(ByteString.copyFrom(data)))
+        .build();
   }
 
   ImportSnapshotHeader header() {
@@ -72,7 +73,8 @@ class FakeSnapshots extends SnapshotServiceImplBase {
   }
 
   @Override
-  public void listSnapshots(ListSnapshotsRequest request, StreamObserver<ListSnapshotsResponse> reply) {
+  public void listSnapshots(
+      ListSnapshotsRequest request, StreamObserver<ListSnapshotsResponse> reply) {
     lists.add(request);
     var page = ListSnapshotsResponse.newBuilder().addSnapshots(warm);
     Calls.unary(reply, page.setNextPageToken(request.getPageToken().isEmpty() ? "2" : "")::build);
@@ -85,7 +87,8 @@ class FakeSnapshots extends SnapshotServiceImplBase {
   }
 
   @Override
-  public void exportSnapshot(ExportSnapshotRequest request, StreamObserver<ExportSnapshotResponse> reply) {
+  public void exportSnapshot(
+      ExportSnapshotRequest request, StreamObserver<ExportSnapshotResponse> reply) {
     exports.answer(request, reply);
   }
 
@@ -110,7 +113,8 @@ class FakeSnapshots extends SnapshotServiceImplBase {
     return switch (reference) {
       case "warm", "id-warm" -> warm.build();
       case STAGED -> warm.build().toBuilder().setId(STAGED).clearName().build();
-      default -> throw new DroverException(ErrorReason.RESOURCE_NOT_FOUND, "no snapshot " + reference);
+      default ->
+          throw new DroverException(ErrorReason.RESOURCE_NOT_FOUND, "no snapshot " + reference);
     };
   }
 }

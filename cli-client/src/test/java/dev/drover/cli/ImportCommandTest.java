@@ -1,31 +1,31 @@
 package dev.drover.cli;
 
-import org.junit.jupiter.api.BeforeEach;
-import java.io.ByteArrayInputStream;
-import com.google.protobuf.ByteString;
-import dev.drover.v1.FileChunk;
-import java.nio.file.Files;
-import java.io.IOException;
-import dev.drover.transport.tls.Identity;
-import dev.drover.v1.ImportSnapshotHeader;
-import dev.drover.v1.ImportSnapshotRequest;
-import dev.drover.transport.testing.InProcessGrpc;
-import java.io.InputStream;
-import java.util.List;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import java.util.Random;
-import org.junit.jupiter.api.extension.RegisterExtension;
-import java.util.Set;
-import dev.drover.transport.files.SparseFile;
-import dev.drover.cli.output.Stdio;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.provider.ValueSource;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.protobuf.ByteString;
 import dev.drover.cli.Shell.Result;
+import dev.drover.cli.output.Stdio;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.FileChunk;
+import dev.drover.v1.ImportSnapshotHeader;
+import dev.drover.v1.ImportSnapshotRequest;
+import java.io.ByteArrayInputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.Random;
+import java.util.Set;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class ImportCommandTest {
   @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
@@ -44,10 +44,16 @@ class ImportCommandTest {
     new Random(1).nextBytes(archive);
     Path file = Files.write(directory.resolve("warm-12:00.tar"), archive);
 
-    assertThat(shell.run("snapshot import " + file + " --name b --host h --label k=v")).isEqualTo(new Result(0, "warm\n", ""));
+    assertThat(shell.run("snapshot import " + file + " --name b --host h --label k=v"))
+        .isEqualTo(new Result(0, "warm\n", ""));
     assertThat(receivedArchive()).isEqualTo(archive);
     assertThat(snapshots.header().toBuilder().clearRequestId().build())
-        .isEqualTo(ImportSnapshotHeader.newBuilder().setName("b").setHost("h").putLabels("k", "v").build());
+        .isEqualTo(
+            ImportSnapshotHeader.newBuilder()
+                .setName("b")
+                .setHost("h")
+                .putLabels("k", "v")
+                .build());
 
     shell.run(new ByteArrayInputStream(archive, 0, 5), "snapshot", "import");
     assertThat(receivedArchive()).hasSize(5);
@@ -57,7 +63,9 @@ class ImportCommandTest {
 
   @Test
   void aTerminalIsNotRead() {
-    Result result = shell.run(InputStream.nullInputStream(), Set.of(Stdio.Stream.IN), UTF_8, "snapshot", "import");
+    Result result =
+        shell.run(
+            InputStream.nullInputStream(), Set.of(Stdio.Stream.IN), UTF_8, "snapshot", "import");
 
     assertThat(result.status()).isEqualTo(2);
     assertThat(snapshots.imported).isEmpty();
@@ -66,15 +74,23 @@ class ImportCommandTest {
   @Test
   void aRefusalEndsAnEndlessUpload() throws IOException {
     try (InputStream zeros = Files.newInputStream(Path.of("/dev/zero"))) {
-      assertThat(shell.run(zeros, "snapshot", "import", "--name", "taken")).isEqualTo(new Result(1, "", "drover: the name is taken\n"));
+      assertThat(shell.run(zeros, "snapshot", "import", "--name", "taken"))
+          .isEqualTo(new Result(1, "", "drover: the name is taken\n"));
     }
   }
 
   @Test
   void whatASnapshotStillNeedsIsTold() {
-    snapshots.warm.addMissingBase("the kernel").getContentBuilder().setColdReason("it is foreign").getBaseBuilder().setSource("r.example/os:1");
+    snapshots
+        .warm
+        .addMissingBase("the kernel")
+        .getContentBuilder()
+        .setColdReason("it is foreign")
+        .getBaseBuilder()
+        .setSource("r.example/os:1");
 
-    assertThat(shell.run("snapshot import").err()).contains("needs the kernel", "--pull", "--cold: it is foreign");
+    assertThat(shell.run("snapshot import").err())
+        .contains("needs the kernel", "--pull", "--cold: it is foreign");
   }
 
   @ParameterizedTest
@@ -94,13 +110,17 @@ class ImportCommandTest {
 
     assertThat(shell.run("snapshot import " + directory).status()).isZero();
     assertThat(snapshots.header().getStaged()).isFalse();
-    assertThat(snapshots.header().getListing()).isEqualTo(FakeSnapshots.listing(disk.length, "root.raw", "snapshot.json").getListing());
-    List<FileChunk> chunks = snapshots.imported.stream().skip(1).map(ImportSnapshotRequest::getChunk).toList();
+    assertThat(snapshots.header().getListing())
+        .isEqualTo(FakeSnapshots.listing(disk.length, "root.raw", "snapshot.json").getListing());
+    List<FileChunk> chunks =
+        snapshots.imported.stream().skip(1).map(ImportSnapshotRequest::getChunk).toList();
     byte[][] received = {new byte[disk.length], new byte[2]};
-    chunks.forEach(chunk -> chunk.getData().copyTo(received[chunk.getFile()], (int) chunk.getOffset()));
+    chunks.forEach(
+        chunk -> chunk.getData().copyTo(received[chunk.getFile()], (int) chunk.getOffset()));
     assertThat(received[0]).isEqualTo(disk);
     assertThat(received[1]).asString(UTF_8).isEqualTo("{}");
-    assertThat(chunks.stream().mapToInt(chunk -> chunk.getData().size()).sum()).isLessThanOrEqualTo(20 * 4096);
+    assertThat(chunks.stream().mapToInt(chunk -> chunk.getData().size()).sum())
+        .isLessThanOrEqualTo(20 * 4096);
   }
 
   @Test
@@ -134,6 +154,8 @@ class ImportCommandTest {
   }
 
   private byte[] receivedArchive() {
-    return ByteString.copyFrom(snapshots.imported.stream().map(ImportSnapshotRequest::getArchive).toList()).toByteArray();
+    return ByteString.copyFrom(
+            snapshots.imported.stream().map(ImportSnapshotRequest::getArchive).toList())
+        .toByteArray();
   }
 }

@@ -1,24 +1,25 @@
 package dev.drover.cli;
 
-import java.util.concurrent.Callable;
+import static dev.drover.transport.testing.Waits.eventually;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
 import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.CloneVmResponse;
 import dev.drover.v1.DeleteSnapshotRequest;
-import java.time.Duration;
 import dev.drover.v1.ExportSnapshotRequest;
 import dev.drover.v1.ExportSnapshotResponse;
-import java.nio.file.Files;
-import java.io.IOException;
-import dev.drover.transport.tls.Identity;
-import dev.drover.transport.testing.InProcessGrpc;
-import java.nio.file.Path;
 import dev.drover.v1.Snapshot;
-import io.grpc.stub.StreamObserver;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
 import dev.drover.v1.VmServiceGrpc;
-import static org.assertj.core.api.Assertions.assertThat;
-import static dev.drover.transport.testing.Waits.eventually;
+import io.grpc.stub.StreamObserver;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.concurrent.Callable;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 
 /** What a signal leaves behind, in a process of its own. SIGTERM ends a JVM as Ctrl+C does. */
 class SignalTest {
@@ -28,7 +29,9 @@ class SignalTest {
   @Test
   void anUnfinishedDirectoryHasNoDescriptionAndIsRemoved() throws Exception {
     Path target = directory.resolve("warm");
-    runUntil("snapshot export warm --to-dir " + target, () -> Files.exists(target.resolve("snapshot.json.draft")));
+    runUntil(
+        "snapshot export warm --to-dir " + target,
+        () -> Files.exists(target.resolve("snapshot.json.draft")));
 
     assertThat(directory).isEmptyDirectory();
   }
@@ -43,7 +46,14 @@ class SignalTest {
   private void runUntil(String line, Callable<Boolean> stalled) throws Exception {
     String java = Path.of(System.getProperty("java.home"), "bin", "java").toString();
     Process process =
-        new ProcessBuilder(java, "-XX:TieredStopAtLevel=1", "-cp", System.getProperty("java.class.path"), Stalled.class.getName(), home.toString(), line)
+        new ProcessBuilder(
+                java,
+                "-XX:TieredStopAtLevel=1",
+                "-cp",
+                System.getProperty("java.class.path"),
+                Stalled.class.getName(),
+                home.toString(),
+                line)
             .redirectErrorStream(true)
             .redirectOutput(log().toFile())
             .start();
@@ -69,12 +79,14 @@ class SignalTest {
       var snapshots =
           new FakeSnapshots() {
             @Override
-            public void exportSnapshot(ExportSnapshotRequest request, StreamObserver<ExportSnapshotResponse> reply) {
+            public void exportSnapshot(
+                ExportSnapshotRequest request, StreamObserver<ExportSnapshotResponse> reply) {
               reply.onNext(listing(1, "root.raw", "snapshot.json"));
             }
 
             @Override
-            public void deleteSnapshot(DeleteSnapshotRequest request, StreamObserver<Snapshot> reply) {
+            public void deleteSnapshot(
+                DeleteSnapshotRequest request, StreamObserver<Snapshot> reply) {
               System.out.println("deleted " + request.getSnapshot());
               super.deleteSnapshot(request, reply);
             }

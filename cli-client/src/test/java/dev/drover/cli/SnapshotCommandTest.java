@@ -1,23 +1,23 @@
 package dev.drover.cli;
 
-import org.junit.jupiter.api.BeforeEach;
-import dev.drover.v1.CopySnapshotRequest;
-import java.io.IOException;
-import dev.drover.transport.tls.Identity;
-import dev.drover.transport.testing.InProcessGrpc;
-import java.util.List;
-import dev.drover.v1.Operation;
-import java.nio.file.Path;
-import org.junit.jupiter.api.extension.RegisterExtension;
-import dev.drover.v1.SaveSnapshotRequest;
-import dev.drover.v1.SnapshotFile;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
-import dev.drover.v1.TransferProgress;
+import static dev.drover.cli.FakeOperations.running;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import static dev.drover.cli.FakeOperations.running;
 import dev.drover.cli.Shell.Result;
+import dev.drover.transport.testing.InProcessGrpc;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.CopySnapshotRequest;
+import dev.drover.v1.Operation;
+import dev.drover.v1.SaveSnapshotRequest;
+import dev.drover.v1.SnapshotFile;
+import dev.drover.v1.TransferProgress;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.RegisterExtension;
+import org.junit.jupiter.api.io.TempDir;
 
 class SnapshotCommandTest {
   @RegisterExtension final InProcessGrpc grpc = new InProcessGrpc();
@@ -41,7 +41,8 @@ class SnapshotCommandTest {
         .isEqualTo(new Result(0, "warm\n", ""));
     assertThat(shell.run("snapshot save web --no-wait")).isEqualTo(new Result(0, "op-warm\n", ""));
     var sent = (SaveSnapshotRequest) snapshots.operations.requests().getFirst();
-    assertThat(List.of(sent.getVm(), sent.getName(), sent.getDescription())).containsExactly("web", "warm", "ready");
+    assertThat(List.of(sent.getVm(), sent.getName(), sent.getDescription()))
+        .containsExactly("web", "warm", "ready");
     assertThat(sent.getLabelsMap()).containsEntry("a", "b");
     assertThat(sent.getRequestId()).isNotEmpty();
   }
@@ -49,7 +50,11 @@ class SnapshotCommandTest {
   @Test
   void aListHasEveryPageAndCountsOnlyData() {
     snapshots.warm.addHosts("host-1").addHosts("host-2").setDescription("a\033[2J");
-    snapshots.warm.getContentBuilder().setVmName("web").addFiles(SnapshotFile.newBuilder().setSizeBytes(1 << 30).setDataBytes(3 << 20));
+    snapshots
+        .warm
+        .getContentBuilder()
+        .setVmName("web")
+        .addFiles(SnapshotFile.newBuilder().setSizeBytes(1 << 30).setDataBytes(3 << 20));
 
     assertThat(shell.run("snapshot ls --vm web -l a=b").out())
         .hasLineCount(3)
@@ -62,7 +67,8 @@ class SnapshotCommandTest {
   @Test
   void eachReferenceIsTried() {
     assertThat(shell.run("snapshot inspect warm").out()).containsPattern("id: +id-warm");
-    assertThat(shell.run("snapshot rm cold warm")).isEqualTo(new Result(1, "warm\n", "drover: no snapshot cold\n"));
+    assertThat(shell.run("snapshot rm cold warm"))
+        .isEqualTo(new Result(1, "warm\n", "drover: no snapshot cold\n"));
   }
 
   @Test
@@ -70,7 +76,8 @@ class SnapshotCommandTest {
     scriptCopy();
 
     assertThat(shell.run("snapshot copy warm --to host-2 --bandwidth 5M"))
-        .isEqualTo(new Result(0, "warm\n", "warm: copying to host-2\nSent 1 KiB for 4 MiB of data\n"));
+        .isEqualTo(
+            new Result(0, "warm\n", "warm: copying to host-2\nSent 1 KiB for 4 MiB of data\n"));
     var sent = (CopySnapshotRequest) snapshots.operations.requests().getFirst();
     assertThat(sent.getHost()).isEqualTo("host-2");
     assertThat(sent.getBandwidthBytes()).isEqualTo(5 << 20);
@@ -91,7 +98,8 @@ class SnapshotCommandTest {
 
   private static Operation.Builder copying(long mebibytes) {
     var transfer = TransferProgress.newBuilder().setHost("host-2").setWireBytes(1024);
-    return running("warm").setTransfer(transfer.setDoneBytes(mebibytes << 20).setTotalBytes(4 << 20));
+    return running("warm")
+        .setTransfer(transfer.setDoneBytes(mebibytes << 20).setTotalBytes(4 << 20));
   }
 
   private Operation done(Operation.Builder operation) {

@@ -1,10 +1,5 @@
 package dev.drover.cli.connection;
 
-import dev.drover.v1.DeleteSnapshotRequest;
-import dev.drover.v1.GetSnapshotRequest;
-import dev.drover.v1.Snapshot;
-import dev.drover.v1.SnapshotServiceGrpc;
-
 import static java.util.stream.Collectors.joining;
 
 import dev.drover.settings.Address;
@@ -15,12 +10,16 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.tls.Credentials;
 import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.MutualTls;
+import dev.drover.v1.DeleteSnapshotRequest;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.EventServiceGrpc;
+import dev.drover.v1.GetSnapshotRequest;
 import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.HostServiceGrpc;
 import dev.drover.v1.ImageServiceGrpc;
 import dev.drover.v1.OperationServiceGrpc;
+import dev.drover.v1.Snapshot;
+import dev.drover.v1.SnapshotServiceGrpc;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmServiceGrpc;
 import io.grpc.Channel;
@@ -96,7 +95,8 @@ public final class Cluster {
 
   /** Deletes the snapshot with this name, id or id prefix, and returns it as it was. */
   public Snapshot deleteSnapshot(String reference) {
-    var request = DeleteSnapshotRequest.newBuilder().setSnapshot(reference).setRequestId(newRequestId());
+    var request =
+        DeleteSnapshotRequest.newBuilder().setSnapshot(reference).setRequestId(newRequestId());
     return snapshots().deleteSnapshot(request.build());
   }
 

@@ -1,9 +1,9 @@
 package dev.drover.cli.files;
 
-import java.util.ArrayList;
-import java.nio.ByteBuffer;
 import com.google.protobuf.ByteString;
 import dev.drover.v1.FileChunk;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.List;
 
 /** Finds the parts of a chunk that are worth sending or storing. */

@@ -1,12 +1,11 @@
 package dev.drover.cli.files;
 
-import dev.drover.transport.files.DurableFiles;
-
 import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElse;
 
 import com.google.protobuf.ByteString;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.DurableFiles;
 import java.io.IOException;
 import java.nio.channels.Channels;
 import java.nio.channels.FileChannel;
@@ -70,9 +69,10 @@ public final class LocalFile implements AutoCloseable {
       Files.setAttribute(draft, MODE, mode.orElse(USUAL_MODE) & PERMISSION_BITS);
       channel.force(true);
       Files.move(draft, target, StandardCopyOption.ATOMIC_MOVE);
-Path directory = requireNonNull(target.getParent());
-if (Files.isReadable(directory)) { // A drop box cannot be opened, so it cannot be synced.
-DurableFiles.sync(directory); }
+      Path directory = requireNonNull(target.getParent());
+      if (Files.isReadable(directory)) { // A drop box cannot be opened, so it cannot be synced.
+        DurableFiles.sync(directory);
+      }
     }
   }
 

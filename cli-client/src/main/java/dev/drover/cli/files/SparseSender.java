@@ -1,14 +1,14 @@
 package dev.drover.cli.files;
 
 import com.google.protobuf.ByteString;
-import java.util.function.Consumer;
-import dev.drover.v1.FileChunk;
-import java.io.IOException;
-import java.util.List;
-import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
 import dev.drover.cli.output.Stdio;
 import dev.drover.cli.output.Text;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.v1.FileChunk;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.function.Consumer;
 
 /** Sends files without their holes and runs of zeros, and shows how far it is. */
 public final class SparseSender {

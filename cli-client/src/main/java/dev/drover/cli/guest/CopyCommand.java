@@ -1,7 +1,6 @@
 package dev.drover.cli.guest;
 
 import dev.drover.cli.files.LocalFile;
-
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.ShellWords;
 import dev.drover.transport.errors.DroverException;

@@ -1,7 +1,6 @@
 package dev.drover.cli.guest;
 
 import dev.drover.cli.files.Chunks;
-
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.Stdio;
 import dev.drover.transport.errors.DroverException;

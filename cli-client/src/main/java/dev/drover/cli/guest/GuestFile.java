@@ -1,8 +1,7 @@
 package dev.drover.cli.guest;
 
-import dev.drover.cli.files.Chunks;
-
 import com.google.protobuf.ByteString;
+import dev.drover.cli.files.Chunks;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.output.Stdio;
 import dev.drover.cli.output.Text;

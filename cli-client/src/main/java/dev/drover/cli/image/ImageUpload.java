@@ -1,16 +1,11 @@
 package dev.drover.cli.image;
 
-import dev.drover.cli.files.SparseSender;
-
-import com.google.protobuf.ByteString;
 import dev.drover.cli.connection.Cluster;
+import dev.drover.cli.files.SparseSender;
 import dev.drover.cli.invocation.Invocation;
-import dev.drover.cli.output.Text;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.ErrorReason;
-import dev.drover.v1.FileChunk;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImageServiceGrpc;
@@ -22,7 +17,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.BasicFileAttributes;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.List;
 
 /** Streams an image's files to the cluster, leaving out their holes and runs of zeros. */
@@ -56,7 +50,11 @@ public final class ImageUpload {
     var service = ImageServiceGrpc.newStub(invocation.cluster().channel());
     try (ClientStream<Image, ImportImageRequest> call = ClientStream.open(service::importImage)) {
       call.send(ImportImageRequest.newBuilder().setHeader(header).build());
-      new SparseSender(invocation.stdio(), header.getName(), chunk -> call.send(ImportImageRequest.newBuilder().setChunk(chunk).build())).send(files);
+      new SparseSender(
+              invocation.stdio(),
+              header.getName(),
+              chunk -> call.send(ImportImageRequest.newBuilder().setChunk(chunk).build()))
+          .send(files);
       call.finishSending();
       if (header.getFiles(0).getRole() == ImageFile.Role.BUNDLE) {
         invocation.stdio().notice("Converting " + header.getName());
@@ -66,5 +64,4 @@ public final class ImageUpload {
       return call.expect("the image was stored");
     }
   }
-
 }

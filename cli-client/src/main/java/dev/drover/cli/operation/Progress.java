@@ -1,12 +1,11 @@
 package dev.drover.cli.operation;
 
-import dev.drover.v1.TransferProgress;
-
 import dev.drover.cli.output.Text;
 import dev.drover.settings.Choices;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.Operation;
 import dev.drover.v1.PullProgress;
+import dev.drover.v1.TransferProgress;
 import java.util.Optional;
 
 /**
@@ -16,7 +15,6 @@ import java.util.Optional;
  * @param amount changes all the time, so only a terminal shows it
  */
 record Progress(String step, String amount) {
-  
 
   /** Returns nothing for an operation that has only its message to show. */
   static Optional<Progress> of(Operation operation) {
@@ -26,8 +24,11 @@ record Progress(String step, String amount) {
           Optional.of(operation.getPull())
               .filter(pull -> pull.getPhase() != PullProgress.Phase.PHASE_UNSPECIFIED)
               .map(pull -> of(operation.getTargetName(), pull));
-      case TRANSFER -> Optional.of(operation.getTransfer()).filter(Progress::isUnderWay).map(transfer -> of(operation.getTargetName(), transfer));
- case PROGRESS_NOT_SET -> Optional.empty();
+      case TRANSFER ->
+          Optional.of(operation.getTransfer())
+              .filter(Progress::isUnderWay)
+              .map(transfer -> of(operation.getTargetName(), transfer));
+      case PROGRESS_NOT_SET -> Optional.empty();
     };
   }
 
@@ -53,7 +54,9 @@ record Progress(String step, String amount) {
   }
 
   private static Progress of(String target, TransferProgress transfer) {
-    return new Progress("%s: copying to %s".formatted(target, transfer.getHost()), Text.bar(transfer.getDoneBytes(), transfer.getTotalBytes()));
+    return new Progress(
+        "%s: copying to %s".formatted(target, transfer.getHost()),
+        Text.bar(transfer.getDoneBytes(), transfer.getTotalBytes()));
   }
 
   /** What a clone or a restore does after its transfer, its message tells. */

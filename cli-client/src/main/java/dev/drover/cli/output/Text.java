@@ -22,7 +22,7 @@ public final class Text {
 
   private static final int BAR_WIDTH = 20;
 
- private Text() {}
+  private Text() {}
 
   /** Returns one harmless line. The escapes are JSON's, so this is also safe on a line of JSON. */
   static String escape(String text) {
@@ -46,11 +46,10 @@ public final class Text {
     }
     int filled = Math.clamp((long) (BAR_WIDTH * (double) done / total), 0, BAR_WIDTH);
     return "[%s%s] %s of %s"
-        .formatted(
-            "=".repeat(filled), " ".repeat(BAR_WIDTH - filled), size(done), size(total));
+        .formatted("=".repeat(filled), " ".repeat(BAR_WIDTH - filled), size(done), size(total));
   }
 
-public static String duration(com.google.protobuf.Duration duration) {
+  public static String duration(com.google.protobuf.Duration duration) {
     return Durations.format(Duration.ofSeconds(duration.getSeconds(), duration.getNanos()));
   }
 

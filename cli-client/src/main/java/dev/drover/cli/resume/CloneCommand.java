@@ -1,31 +1,31 @@
 package dev.drover.cli.resume;
 
-import java.util.concurrent.Callable;
-import dev.drover.v1.CloneVmRequest;
+import static java.util.Objects.requireNonNull;
+import static java.util.stream.Collectors.toMap;
+
 import dev.drover.cli.connection.Cluster;
-import dev.drover.cli.login.DockerConfig;
-import java.io.IOException;
-import dev.drover.settings.ImageSource;
 import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.invocation.Usage;
+import dev.drover.cli.login.DockerConfig;
+import dev.drover.cli.operation.Waiting;
+import dev.drover.cli.vm.PlacementOptions;
+import dev.drover.settings.ImageSource;
+import dev.drover.v1.CloneVmRequest;
+import dev.drover.v1.Operation;
+import dev.drover.v1.PullOptions;
+import dev.drover.v1.Snapshot;
+import dev.drover.v1.Vm;
+import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import dev.drover.v1.Operation;
 import java.util.Optional;
-import dev.drover.cli.vm.PlacementOptions;
-import dev.drover.v1.PullOptions;
-import dev.drover.v1.Snapshot;
-import dev.drover.cli.invocation.Usage;
-import dev.drover.v1.Vm;
-import dev.drover.cli.operation.Waiting;
-import static java.util.Objects.requireNonNull;
-
-import static java.util.stream.Collectors.toMap;
+import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Spec;
-import picocli.CommandLine.Model.CommandSpec;
 
 /** {@code drover vm clone}. */
 @Command(

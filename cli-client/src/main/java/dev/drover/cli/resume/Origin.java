@@ -1,24 +1,24 @@
 package dev.drover.cli.resume;
 
-import dev.drover.cli.invocation.Cleanup;
-import dev.drover.cli.snapshot.Directory;
-import dev.drover.transport.errors.DroverException;
-import dev.drover.v1.ErrorReason;
-import java.io.IOException;
-import dev.drover.v1.ImportSnapshotHeader;
-import dev.drover.cli.invocation.Invocation;
-import org.jspecify.annotations.Nullable;
-import dev.drover.cli.snapshot.SnapshotCommand;
-import dev.drover.cli.snapshot.SnapshotUpload;
-import java.util.function.Supplier;
-import java.util.function.ToIntFunction;
-import dev.drover.cli.invocation.Usage;
 import static java.util.Objects.requireNonNull;
 
+import dev.drover.cli.invocation.Cleanup;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.invocation.Usage;
+import dev.drover.cli.snapshot.Directory;
+import dev.drover.cli.snapshot.SnapshotCommand;
+import dev.drover.cli.snapshot.SnapshotUpload;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.ImportSnapshotHeader;
+import java.io.IOException;
+import java.util.function.Supplier;
+import java.util.function.ToIntFunction;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.Spec;
-import picocli.CommandLine.Model.CommandSpec;
 
 /** What a clone or a restore starts from: a snapshot, or an export's directory. */
 final class Origin {

@@ -1,22 +1,21 @@
 package dev.drover.cli.resume;
 
-import java.util.concurrent.Callable;
 import dev.drover.cli.connection.Cluster;
-import java.io.IOException;
 import dev.drover.cli.invocation.Invocation;
-import java.util.List;
+import dev.drover.cli.invocation.Usage;
+import dev.drover.cli.operation.Waiting;
 import dev.drover.v1.Operation;
 import dev.drover.v1.RestoreVmRequest;
-import dev.drover.cli.invocation.Usage;
 import dev.drover.v1.Vm;
-import dev.drover.cli.operation.Waiting;
-
+import java.io.IOException;
+import java.util.List;
+import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.Spec;
-import picocli.CommandLine.Model.CommandSpec;
 
 /** {@code drover vm restore}. */
 @Command(

@@ -1,12 +1,11 @@
 package dev.drover.cli.resume;
 
+import dev.drover.cli.invocation.Usage;
 import dev.drover.settings.DataSize;
 import dev.drover.v1.ResumeOptions;
-import dev.drover.cli.invocation.Usage;
-
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Spec;
-import picocli.CommandLine.Model.CommandSpec;
 
 /** The options that say how to start a snapshot. What is not given stays as it was saved. */
 final class Resuming {

@@ -1,4 +1,6 @@
-/** {@code drover vm clone} and {@code vm restore}: starting a snapshot, or an export's directory. */
+/**
+ * {@code drover vm clone} and {@code vm restore}: starting a snapshot, or an export's directory.
+ */
 @NullMarked
 package dev.drover.cli.resume;
 

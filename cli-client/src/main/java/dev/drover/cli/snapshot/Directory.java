@@ -1,8 +1,8 @@
 package dev.drover.cli.snapshot;
 
 import dev.drover.v1.HostDirectory;
-import java.util.regex.Matcher;
 import java.nio.file.Path;
+import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /** Where an export's files are: {@code DIR} on this machine, or {@code HOST:DIR} on a host. */
@@ -24,7 +24,10 @@ public sealed interface Directory {
           "a host's directory is HOST:/PATH; write one on this machine as ./" + text);
     }
     return new OnHost(
-        HostDirectory.newBuilder().setHost(parts.group("host")).setPath(parts.group("path")).build());
+        HostDirectory.newBuilder()
+            .setHost(parts.group("host"))
+            .setPath(parts.group("path"))
+            .build());
   }
 
   /** A directory that this program reads or writes. */

@@ -1,16 +1,16 @@
 package dev.drover.cli.snapshot;
 
-import java.nio.file.AccessMode;
-import java.nio.file.attribute.BasicFileAttributes;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.DirectoryEntry;
 import dev.drover.v1.DirectoryListing;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
-import java.nio.file.Files;
 import java.io.IOException;
+import java.nio.file.AccessMode;
+import java.nio.file.Files;
 import java.nio.file.LinkOption;
-import java.util.List;
 import java.nio.file.Path;
+import java.nio.file.attribute.BasicFileAttributes;
+import java.util.List;
 import java.util.stream.Stream;
 
 /** The files of an export on this machine, in the same order as paths and as the API lists them. */
@@ -20,8 +20,7 @@ record DirectoryFiles(List<Path> paths, DirectoryListing listing) {
   /** Checks all that it can now, so that a wrong directory costs no upload. It only reads. */
   static DirectoryFiles in(Path directory) throws IOException {
     if (!Files.readAttributes(directory, BasicFileAttributes.class).isDirectory()) {
-      throw invalid(
-          directory + " is not a directory; an archive is for 'drover snapshot import'");
+      throw invalid(directory + " is not a directory; an archive is for 'drover snapshot import'");
     }
     if (Files.notExists(directory.resolve(Directory.DESCRIPTION), LinkOption.NOFOLLOW_LINKS)) {
       throw invalid(

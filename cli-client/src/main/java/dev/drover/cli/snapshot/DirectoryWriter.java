@@ -1,26 +1,27 @@
 package dev.drover.cli.snapshot;
 
-import java.util.ArrayDeque;
-import java.util.ArrayList;
-import dev.drover.cli.invocation.Cleanup;
+import static java.util.Objects.requireNonNull;
+
 import dev.drover.cli.files.DataRuns;
-import java.util.Deque;
-import dev.drover.v1.DirectoryEntry;
-import dev.drover.v1.DirectoryListing;
+import dev.drover.cli.invocation.Cleanup;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
-import dev.drover.v1.ErrorReason;
-import java.nio.file.attribute.FileAttribute;
-import dev.drover.v1.FileChunk;
-import java.nio.file.Files;
-import java.io.IOException;
-import java.nio.file.LinkOption;
-import java.util.List;
-import java.nio.file.Path;
-import java.nio.file.attribute.PosixFilePermissions;
 import dev.drover.transport.files.SparseFile;
+import dev.drover.v1.DirectoryEntry;
+import dev.drover.v1.DirectoryListing;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.FileChunk;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.LinkOption;
+import java.nio.file.Path;
+import java.nio.file.attribute.FileAttribute;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Deque;
+import java.util.List;
 import java.util.stream.Stream;
-import static java.util.Objects.requireNonNull;
 
 /**
  * Writes an export as sparse files. The description takes its name last, once all else is on stable

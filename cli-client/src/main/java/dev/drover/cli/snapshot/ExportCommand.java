@@ -1,25 +1,24 @@
 package dev.drover.cli.snapshot;
 
-import java.util.concurrent.Callable;
-import java.nio.file.Files;
-import dev.drover.v1.HostDirectory;
-import java.io.IOException;
-import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.files.LocalFile;
-import java.util.Locale;
-import org.jspecify.annotations.Nullable;
-import java.util.OptionalInt;
-import java.nio.file.Path;
-import dev.drover.v1.Snapshot;
-import dev.drover.cli.output.Stdio;
+import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.invocation.Usage;
-
+import dev.drover.cli.output.Stdio;
 import dev.drover.v1.ExportSnapshotRequest.Form;
+import dev.drover.v1.HostDirectory;
+import dev.drover.v1.Snapshot;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Locale;
+import java.util.OptionalInt;
+import java.util.concurrent.Callable;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.Spec;
-import picocli.CommandLine.Model.CommandSpec;
 
 /** {@code drover snapshot export}. */
 @Command(

@@ -1,25 +1,24 @@
 package dev.drover.cli.snapshot;
 
-import java.util.concurrent.Callable;
-import java.nio.file.Files;
-import java.io.IOException;
-import dev.drover.v1.ImportSnapshotHeader;
-import java.io.InputStream;
 import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.invocation.Usage;
+import dev.drover.cli.output.Stdio;
+import dev.drover.v1.ImportSnapshotHeader;
+import dev.drover.v1.Snapshot;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.LinkedHashMap;
 import java.util.Map;
-import org.jspecify.annotations.Nullable;
-import java.nio.file.Path;
+import java.util.concurrent.Callable;
 import java.util.regex.Pattern;
-import dev.drover.v1.Snapshot;
-import dev.drover.cli.output.Stdio;
-import dev.drover.cli.invocation.Usage;
-
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.Spec;
-import picocli.CommandLine.Model.CommandSpec;
 
 /** {@code drover snapshot import}. */
 @Command(

@@ -1,36 +1,29 @@
 package dev.drover.cli.snapshot;
 
-import dev.drover.cli.output.Column;
-import dev.drover.v1.CopySnapshotRequest;
-import dev.drover.settings.DataSize;
-import dev.drover.cli.output.Details;
+import static dev.drover.cli.connection.Cluster.newRequestId;
+import static java.util.Objects.requireNonNullElse;
+
+import dev.drover.cli.connection.Pages;
 import dev.drover.cli.invocation.Invocation;
-import java.util.List;
+import dev.drover.cli.operation.Waiting;
+import dev.drover.cli.output.Column;
+import dev.drover.cli.output.Details;
+import dev.drover.cli.output.Text;
 import dev.drover.v1.ListSnapshotsRequest;
 import dev.drover.v1.ListSnapshotsResponse;
-import java.util.Map;
-import org.jspecify.annotations.Nullable;
 import dev.drover.v1.Operation;
-import dev.drover.cli.connection.Pages;
 import dev.drover.v1.SaveSnapshotRequest;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.SnapshotFile;
 import dev.drover.v1.SnapshotServiceGrpc;
-import dev.drover.cli.output.Text;
-import dev.drover.v1.TransferProgress;
-import dev.drover.cli.invocation.Usage;
-import dev.drover.cli.operation.Waiting;
-import static java.util.Objects.requireNonNull;
-import static java.util.Objects.requireNonNullElse;
-
-import static dev.drover.cli.connection.Cluster.newRequestId;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
-import picocli.CommandLine.Spec;
-import picocli.CommandLine.Model.CommandSpec;
 
 /** {@code drover snapshot}. */
 @Command(
@@ -53,17 +46,14 @@ public final class SnapshotCommand {
 
   private final Invocation invocation;
 
-  @Spec
-  @SuppressWarnings("NullAway.Init") // picocli sets it.
-  private CommandSpec command;
-
   public SnapshotCommand(Invocation invocation) {
     this.invocation = invocation;
   }
 
   @Command(
       name = "save",
-      description = "Save a VM's memory, devices and disks at one instant, or a stopped VM's disks.",
+      description =
+          "Save a VM's memory, devices and disks at one instant, or a stopped VM's disks.",
       footer = "  drover snapshot save web --name warm --label stage=ready")
   int save(
       @Parameters(paramLabel = "VM", description = "A VM's name, id or id prefix.") String vm,
@@ -148,55 +138,6 @@ public final class SnapshotCommand {
       @Parameters(paramLabel = "SNAPSHOT", arity = "1..*", description = REFERENCE)
           List<String> references) {
     return invocation.forEach(references, invocation.cluster()::deleteSnapshot, Snapshot::getName);
-  }
-
-  @Command(
-      name = "copy",
-      description = "Have a host fetch a snapshot and its base: only the blocks that it lacks.",
-      footer = "  drover snapshot copy warm --to host-2 --bandwidth 50M")
-  int copy(
-      @Parameters(paramLabel = "SNAPSHOT", description = REFERENCE) String snapshot,
-      @Option(
-              names = "--to",
-              paramLabel = "HOST",
-              required = true,
-              description = "The host that is to have it.")
-          String host,
-      @Option(
-              names = "--bandwidth",
-              paramLabel = "SIZE",
-              description = "The most to send each second. Default: no limit.")
-          @Nullable DataSize bandwidth,
-      @Mixin Waiting waiting) {
-    var request =
-        CopySnapshotRequest.newBuilder()
-            .setSnapshot(snapshot)
-            .setRequestId(newRequestId())
-            .setHost(host);
-    if (bandwidth != null) {
-      CommandSpec copy = requireNonNull(command.subcommands().get("copy")).getCommandSpec();
-      Usage.requirePositive(copy, "--bandwidth", bandwidth.bytes());
-      request.setBandwidthBytes(bandwidth.bytes());
-    }
-    return waiting.forEach(
-        invocation,
-        List.of(snapshot),
-        _ -> snapshots().copySnapshot(request.build()),
-        this::copied,
-        Snapshot::getName);
-  }
-
-  private Snapshot copied(Operation done) {
-    TransferProgress transfer = done.getTransfer();
-    if (transfer.getTotalBytes() > 0) {
-      invocation
-          .stdio()
-          .notice(
-              "Sent %s for %s of data"
-                  .formatted(
-                      Text.size(transfer.getWireBytes()), Text.size(transfer.getTotalBytes())));
-    }
-    return done.getSnapshot();
   }
 
   private SnapshotServiceGrpc.SnapshotServiceBlockingStub snapshots() {

@@ -1,22 +1,21 @@
 package dev.drover.cli.snapshot;
 
 import com.google.protobuf.ByteString;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.output.Text;
 import dev.drover.transport.streams.ClientStream;
-import java.util.function.Consumer;
 import dev.drover.v1.DirectoryEntry;
 import dev.drover.v1.DirectoryListing;
 import dev.drover.v1.ExportSnapshotRequest;
+import dev.drover.v1.ExportSnapshotRequest.Form;
 import dev.drover.v1.ExportSnapshotResponse;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.HostDirectory;
-import java.io.IOException;
-import dev.drover.cli.invocation.Invocation;
-import java.nio.file.Path;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotServiceGrpc;
-import dev.drover.cli.output.Text;
-
-import dev.drover.v1.ExportSnapshotRequest.Form;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.function.Consumer;
 
 /** One export. Each method returns only if the server has said that the export is whole. */
 final class SnapshotDownload {

@@ -1,21 +1,21 @@
 package dev.drover.cli.snapshot;
 
-import java.util.concurrent.atomic.AtomicLong;
-import dev.drover.cli.files.Chunks;
-import dev.drover.transport.streams.ClientStream;
 import dev.drover.cli.connection.Cluster;
-import java.util.function.Consumer;
+import dev.drover.cli.files.Chunks;
+import dev.drover.cli.files.SparseSender;
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.output.Text;
+import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.HostDirectory;
-import java.io.IOException;
 import dev.drover.v1.ImportSnapshotHeader;
 import dev.drover.v1.ImportSnapshotRequest;
-import java.io.InputStream;
-import dev.drover.cli.invocation.Invocation;
-import java.nio.file.Path;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotServiceGrpc;
-import dev.drover.cli.files.SparseSender;
-import dev.drover.cli.output.Text;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.file.Path;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Consumer;
 
 /** One import. Each method returns the snapshot once a host has verified and stored it. */
 public final class SnapshotUpload {
@@ -63,7 +63,8 @@ public final class SnapshotUpload {
             new SparseSender(
                     invocation.stdio(),
                     subject,
-                    chunk -> sink.accept(ImportSnapshotRequest.newBuilder().setChunk(chunk).build()))
+                    chunk ->
+                        sink.accept(ImportSnapshotRequest.newBuilder().setChunk(chunk).build()))
                 .send(files.paths()));
   }
 

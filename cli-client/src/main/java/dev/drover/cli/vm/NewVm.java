@@ -1,16 +1,13 @@
 package dev.drover.cli.vm;
 
-import dev.drover.cli.invocation.Usage;
-
 import dev.drover.cli.connection.Cluster;
 import dev.drover.cli.image.Pulling;
 import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.invocation.Usage;
 import dev.drover.cli.operation.Waiting;
 import dev.drover.settings.DataSize;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DataDisk;
-import dev.drover.v1.Driver;
-import dev.drover.v1.Placement;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.VmSpec;
 import java.util.ArrayList;
@@ -20,7 +17,6 @@ import java.util.Map;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.Parameters;
 import picocli.CommandLine.Spec;
 
@@ -56,7 +52,7 @@ final class NewVm {
   boolean noDirectIo;
 
   @Mixin PlacementOptions placement = new PlacementOptions();
-@Mixin CloudInitOptions cloudInit = new CloudInitOptions();
+  @Mixin CloudInitOptions cloudInit = new CloudInitOptions();
   @Mixin Pulling pulling = new Pulling();
   @Mixin Waiting waiting = new Waiting();
 
@@ -109,5 +105,4 @@ final class NewVm {
     pulling.optionsIfSource(image, invocation.files()).ifPresent(request::setPull);
     return request.build();
   }
-
 }

@@ -1,10 +1,9 @@
 package dev.drover.cli.vm;
 
 import dev.drover.v1.Driver;
+import dev.drover.v1.Placement;
 import java.util.LinkedHashMap;
 import java.util.Map;
-import dev.drover.v1.Placement;
-
 import picocli.CommandLine.Option;
 
 /** The options that say which hosts may run a new VM. */
