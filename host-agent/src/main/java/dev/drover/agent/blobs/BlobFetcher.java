@@ -3,6 +3,7 @@ package dev.drover.agent.blobs;
 import dev.drover.agent.peers.PeerChannels;
 import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.BlockMessage;
+import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.agent.v1.Peer;
 import dev.drover.agent.v1.ReadBlobRequest;
 import dev.drover.transport.blocks.BlobDigest;
@@ -12,16 +13,20 @@ import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImageFile;
+import dev.drover.v1.SnapshotFile;
+import dev.drover.v1.TransferProgress;
 import io.grpc.ManagedChannel;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Consumer;
 import java.util.function.Function;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -59,6 +64,28 @@ public final class BlobFetcher {
                 .map(this::fetchOnce)
                 .toArray(CompletableFuture<?>[]::new))
         .whenComplete((_, _) -> pins.forEach(BlobStore.Pin::close));
+  }
+
+  /**
+   * Returns a future that completes when the store has all of the request's files. Until then they
+   * are pinned. Cancelling it harms nobody else who waits for one of them.
+   *
+   * @param listener hears of the progress at most ten times a second, and once at the end
+   */
+  public CompletableFuture<Void> ensure(
+      FetchBlobsRequest request, Consumer<TransferProgress> listener) {
+    List<ImageFile> files = new ArrayList<>(request.getImageFilesList());
+    for (SnapshotFile file : request.getSnapshotFilesList()) {
+      files.add(
+          ImageFile.newBuilder()
+              .setDigest(file.getDigest())
+              .setSizeBytes(file.getSizeBytes())
+              .build());
+    }
+    long bytes =
+        request.getSnapshotFilesList().stream().mapToLong(SnapshotFile::getDataBytes).sum();
+    var end = TransferProgress.newBuilder().setDoneBytes(bytes).setTotalBytes(bytes).build();
+    return ensure(files).thenRun(() -> listener.accept(end));
   }
 
   private CompletableFuture<Void> fetchOnce(ImageFile file) {

@@ -62,6 +62,14 @@ public final class Staging implements Workspace, Closeable {
     return digest;
   }
 
+  /** Returns how much of a kept or held file is in blocks that are not all zero. */
+  public long dataBytes(BlobDigest digest) throws IOException {
+    try (SparseFile file =
+        SparseFile.openForReading(kept.getOrDefault(digest, store.path(digest)))) {
+      return file.dataBytes();
+    }
+  }
+
   /** Keeps a blob from being deleted, and returns where it is if the store has it. */
   public Path hold(BlobDigest digest) {
     pins.add(store.pin(digest));
