@@ -1,5 +1,10 @@
 package dev.drover.agent;
 
+import dev.drover.agent.exports.ArchiveEndpoint;
+import dev.drover.agent.snapshots.BlobChecks;
+import dev.drover.agent.snapshots.Platform;
+import dev.drover.agent.snapshots.SnapshotHost;
+
 import static java.util.Objects.requireNonNullElse;
 
 import dev.drover.agent.attach.ConsoleEndpoint;
@@ -71,7 +76,8 @@ final class Agent implements AutoCloseable {
   private final ManagedChannel control;
   private final PeerChannels peers;
   private final HostAbilities.Choice choice;
-  private final DirectoryLock lock;
+  private final Platform platform;
+private final DirectoryLock lock;
   private final BlobStore blobs;
   private final VmRegistry vms;
 
@@ -84,7 +90,8 @@ final class Agent implements AutoCloseable {
     Membership membership = Membership.read(data.identity());
     HostAbilities abilities = HostAbilities.probe(settings, scale);
     choice = abilities.choose(settings.driverOrDefault());
-    lock = data.lock();
+    platform = new Platform(abilities::versionOf, abilities.guestCpu());
+lock = data.lock();
 
     tls = new MutualTls(membership.credentials());
     control =
@@ -102,6 +109,7 @@ final class Agent implements AutoCloseable {
     VmmDriver qemu =
         new QemuDriver(
             abilities.qemu().path(), firmwares.qemu(), abilities.kvm().isGood(), timeouts);
+var fetcher = new BlobFetcher(blobs, this::locate, peers);
     var environment =
         new VmEnvironment(
             kind -> kind == Driver.QEMU ? qemu : cloudHypervisor,
@@ -111,7 +119,8 @@ final class Agent implements AutoCloseable {
             settings.consoleHistoryBytes(),
             run,
             blobs,
-            new BlobFetcher(blobs, this::locate, peers),
+fetcher,
+new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), platform, scale),
             clock,
             outbox::report);
     vms = VmRegistry.open(data.vms(), data.tombstones(), environment);
@@ -136,7 +145,8 @@ final class Agent implements AutoCloseable {
             .setDriver(choice.driver())
             .setDriverReason(choice.reason())
             .setVmmVersion(choice.version())
-            .setAgentVersion(Main.version())
+            .setCpu(platform.cpu())
+.setAgentVersion(Main.version())
             .build();
     log.info(
         "Serving on {} with {} {}: {}",
@@ -171,6 +181,7 @@ final class Agent implements AutoCloseable {
           .addService(MigrationEndpoint.serving(vms, peers, limits))
           .addService(ConsoleEndpoint.serving(vms))
           .addService(MachineEndpoint.serving(vms))
+.addService(ArchiveEndpoint.serving(blobs, settings.allowedPathsOrDefault()))
           .addService(new HealthStatusManager().getHealthService())
           .addService(ProtoReflectionServiceV1.newInstance())
           .build()

@@ -78,8 +78,7 @@ public final class ConsoleHub {
   }
 
   /** Keeps Ctrl-O from being the SysRq key of a Linux whose own console this is. */
-  public void doubleCtrlO() {
-    doublesCtrlO = true;
+  public void doubleCtrlO(boolean doubles) { doublesCtrlO = doubles;
   }
 
   /** Adds a viewer, which must be closed. */

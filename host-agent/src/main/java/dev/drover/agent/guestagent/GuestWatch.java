@@ -1,5 +1,7 @@
 package dev.drover.agent.guestagent;
 
+import com.google.protobuf.ByteString;
+
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.MissingNode;
 import dev.drover.agent.console.ConsoleHub;
@@ -35,7 +37,6 @@ public final class GuestWatch {
 
   private static final Duration MAX_REST = Duration.ofSeconds(10);
   private static final Duration STTY_LIMIT = Duration.ofSeconds(5);
-  private static final Duration BETWEEN_STTY_CHECKS = Duration.ofMillis(20);
 
   private final GuestAgent agent;
   private final TimeScale scale;
@@ -135,29 +136,11 @@ public final class GuestWatch {
     }
   }
 
-  /** Returns whether it succeeded. The agent keeps a process's status until that has been read. */
-  private boolean runStty(ConsoleDevice device, WindowSize size)
-      throws IOException, InterruptedException {
-    var exec = new GuestCommand("guest-exec");
-    exec.arguments()
-        .put("path", "stty")
-        .putArray("arg")
-        .add("-F")
-        .add(device == ConsoleDevice.VIRTIO ? "/dev/hvc0" : "/dev/ttyS0")
-        .add("cols")
-        .add(Integer.toString(size.getCols()))
-        .add("rows")
-        .add(Integer.toString(size.getRows()));
-    var check = new GuestCommand("guest-exec-status");
-    check.arguments().put("pid", ask(exec).path("pid").asLong());
-    long deadline = System.nanoTime() + scale.apply(STTY_LIMIT).toNanos();
-    JsonNode status;
-    do {
-      Thread.sleep(BETWEEN_STTY_CHECKS);
-      status = ask(check);
-    } while (!status.path("exited").asBoolean() && System.nanoTime() - deadline < 0);
-    return status.path("exitcode").asInt(-1) == 0;
-  }
+/** Returns whether it succeeded. */
+private boolean runStty(ConsoleDevice device, WindowSize size) throws IOException, InterruptedException {
+List<String> arguments = List.of("-F", device == ConsoleDevice.VIRTIO ? "/dev/hvc0" : "/dev/ttyS0", "cols", Integer.toString(size.getCols()), "rows", Integer.toString(size.getRows()));
+return new GuestProgram("stty", arguments, ByteString.EMPTY).run(agent, scale.apply(STTY_LIMIT), () -> stopped);
+}
 
   private JsonNode ask(GuestCommand command) throws IOException, InterruptedException {
     return agent.ask(command, () -> stopped).result();

@@ -1,5 +1,7 @@
 package dev.drover.agent.host;
 
+import java.util.List;
+
 import static java.util.Objects.requireNonNullElse;
 
 import com.sun.management.OperatingSystemMXBean;
@@ -38,7 +40,8 @@ public record AgentSettings(
     @Nullable Duration migrationTimeout,
     @Nullable DataSize consoleHistory,
     @Nullable String webListen,
-    @Nullable Boolean webAnonymous) {
+    @Nullable Boolean webAnonymous,
+@Nullable List<Path> allowedPaths) {
   private static final Path DEFAULT_FILE = Path.of("/etc/drover/agent.yaml");
   private static final long MIN_CONSOLE_HISTORY = 4 << 10;
   private static final long MAX_CONSOLE_HISTORY = 64 << 20;
@@ -64,7 +67,8 @@ public record AgentSettings(
             || (consoleHistory.bytes() >= MIN_CONSOLE_HISTORY
                 && consoleHistory.bytes() <= MAX_CONSOLE_HISTORY),
         "console_history must be from 4 KiB to 64 MiB");
-    var _ = WebSettings.parse(webListen, webAnonymous);
+    check(allowedPaths == null || allowedPaths.stream().allMatch(Path::isAbsolute), "allowed_paths must be absolute");
+var _ = WebSettings.parse(webListen, webAnonymous);
     Address announced = advertise != null ? advertise : listen;
     check(
         announced == null || !WILDCARDS.contains(announced.host()),
@@ -78,7 +82,7 @@ public record AgentSettings(
     if (file == null && Files.notExists(DEFAULT_FILE)) {
       return new AgentSettings(
           null, null, null, null, null, null, null, null, null, null, null, null, null, null, null,
-          null, null, null, null);
+          null, null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), AgentSettings.class);
   }
@@ -135,7 +139,10 @@ public record AgentSettings(
     return requireNonNullElse(migrationTimeout, Duration.ofHours(1));
   }
 
-  public int consoleHistoryBytes() {
+  /** Returns the directories that snapshots may be exported to and started from. */
+public List<Path> allowedPathsOrDefault() { return requireNonNullElse(allowedPaths, List.of()); }
+
+public int consoleHistoryBytes() {
     return consoleHistory != null ? Math.toIntExact(consoleHistory.bytes()) : 1 << 20;
   }
 

@@ -1,5 +1,7 @@
 package dev.drover.agent.host;
 
+import dev.drover.v1.CpuModel;
+
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Driver;
@@ -17,7 +19,8 @@ import java.util.stream.Stream;
 /** What a host has with which to run VMs, and the driver that follows from it. */
 public record HostAbilities(Finding kvm, VmmProgram cloudHypervisor, VmmProgram qemu) {
   private static final Pattern HARDWARE_FLAG = Pattern.compile("(?m)^flags\\s*:.*\\b(vmx|svm)\\b");
-  private static final Duration VERSION_TIMEOUT = Duration.ofSeconds(10);
+  private static final Path CPU_INFO = Path.of("/proc/cpuinfo");
+private static final Duration VERSION_TIMEOUT = Duration.ofSeconds(10);
 
   /** The driver for new VMs, and why it is that one. */
   public record Choice(Driver driver, String version, String reason) {}
@@ -27,14 +30,20 @@ public record HostAbilities(Finding kvm, VmmProgram cloudHypervisor, VmmProgram 
     List<Path> directories = programDirectories();
     Duration timeout = scale.apply(VERSION_TIMEOUT);
     return new HostAbilities(
-        probeKvm(Files.readString(Path.of("/proc/cpuinfo")), Path.of("/dev/kvm")),
+        probeKvm(Files.readString(CPU_INFO), Path.of("/dev/kvm")),
         VmmProgram.find(
             VmmProgram.CLOUD_HYPERVISOR, settings.cloudHypervisor(), directories, timeout),
         VmmProgram.find(VmmProgram.QEMU, settings.qemu(), directories, timeout));
   }
 
-  /**
-   * Returns the driver that {@code setting} means here, or fails with what the host lacks for it.
+  public CpuModel guestCpu() throws IOException {
+return kvm.isGood() ? GuestCpu.of(Files.readString(CPU_INFO)) : GuestCpu.EMULATED;
+}
+
+public String versionOf(Driver driver) { return (driver == Driver.QEMU ? qemu : cloudHypervisor).version(); }
+
+/**
+ * Returns the driver that {@code setting} means here, or fails with what the host lacks for it.
    */
   public Choice choose(AgentSettings.DriverSetting setting) {
     Optional<Finding> lack =

@@ -1,5 +1,8 @@
 package dev.drover.agent.machines;
 
+import dev.drover.agent.v1.CaptureRequest;
+import dev.drover.agent.v1.CaptureResponse;
+
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.guestagent.GuestCommand;
 import dev.drover.agent.v1.AskGuestRequest;
@@ -35,7 +38,11 @@ public final class MachineEndpoint extends MachineServiceGrpc.MachineServiceImpl
   }
 
   @Override
-  public void sweep(SweepRequest request, StreamObserver<SweepResponse> observer) {
+public void capture(CaptureRequest request, StreamObserver<CaptureResponse> observer) {
+Calls.unary(observer, () -> CaptureResponse.newBuilder().setContent(vms.resolve(request.getVmId()).saver().save(request.getEpoch())).build());
+}
+
+@Override public void sweep(SweepRequest request, StreamObserver<SweepResponse> observer) {
     Calls.unary(
         observer,
         () -> SweepResponse.newBuilder().addAllGarbage(vms.sweep(request.getDryRun())).build());

@@ -1,5 +1,7 @@
 package dev.drover.agent.migration;
 
+import dev.drover.agent.vmm.Machine;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.Commit;
@@ -35,15 +37,15 @@ final class DestinationLink implements AutoCloseable {
   private final AtomicLong vmmAllowance;
 
   DestinationLink(
-      ManagedChannel channel, String name, MigrationKey key, long memoryBytes, Tripwire tripwire) {
-    vmmAllowance = new AtomicLong(MAX_COPIES_OF_MEMORY * memoryBytes);
+      ManagedChannel channel, String name, MigrationKey key, Machine machine, Tripwire tripwire) {
+    vmmAllowance = new AtomicLong(MAX_COPIES_OF_MEMORY * machine.memoryBytes());
     this.channel = channel;
     this.name = name;
     stream = ClientStream.open(MigrationServiceGrpc.newStub(channel)::transfer);
     vmm = new VmmPipe(tripwire, this::sendVmmBytes);
     answers = new Mailbox<>(tripwire);
     tripwire.closeOnTrip(this::close);
-    send(TransferRequest.newBuilder().setOpen(key));
+    send(TransferRequest.newBuilder().setOpen(key).setShape(machine.shape()));
     var _ = tripwire.fork(this::dispatch);
   }
 

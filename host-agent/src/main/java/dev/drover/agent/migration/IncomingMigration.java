@@ -1,5 +1,7 @@
 package dev.drover.agent.migration;
 
+import dev.drover.v1.MachineShape;
+
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.DiskBlocks;
 import dev.drover.agent.v1.Prepare;
@@ -48,8 +50,8 @@ final class IncomingMigration {
             bytes -> reply(TransferResponse.newBuilder().setVmm(ByteString.copyFrom(bytes))));
   }
 
-  void run(String sourceId) throws IOException {
-    MovingGuest guest = arrival.begin(epoch, sourceId, tripwire::trip);
+  void run(String sourceId, MachineShape shape) throws IOException {
+    MovingGuest guest = arrival.begin(epoch, sourceId, shape, tripwire::trip);
     tripwire.onTrip(stream::fail);
     stream.whenEnded(
         () ->

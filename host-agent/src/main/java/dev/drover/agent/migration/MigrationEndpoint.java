@@ -107,9 +107,10 @@ public final class MigrationEndpoint extends MigrationServiceGrpc.MigrationServi
     return Calls.streaming(
         observer,
         stream -> {
-          MigrationKey key = stream.expect("it was opened").getOpen();
+          TransferRequest open = stream.expect("it was opened");
+MigrationKey key = open.getOpen();
           new IncomingMigration(stream, vmOf(key).arrival(), key.getEpoch())
-              .run(Caller.current().name());
+              .run(Caller.current().name(), open.getShape());
         });
   }
 

@@ -106,7 +106,7 @@ final class OutgoingMigration implements Switchover {
                 peers.open(destination),
                 destination.getName(),
                 request.getKey(),
-                guest.machine().memoryBytes(),
+                guest.machine(),
                 tripwire)) {
       link = opened;
       try {

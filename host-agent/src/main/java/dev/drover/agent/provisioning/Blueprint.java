@@ -1,5 +1,7 @@
 package dev.drover.agent.provisioning;
 
+import dev.drover.agent.vmm.VmmDriver;
+
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Machine.Access;
@@ -37,6 +39,8 @@ public record Blueprint(Assignment assignment) {
 
   record FromImage(ImageFile file) implements Content {}
 
+record FromSnapshot(Path file) implements Content {}
+
   enum Fresh implements Content {
     ZEROS,
     EXT4,
@@ -64,7 +68,15 @@ public record Blueprint(Assignment assignment) {
         : ConsoleDevice.SERIAL;
   }
 
-  public Machine machine(Path directory, ConsoleDevice primaryConsole) {
+  /** Returns the guest's host name. */
+public String hostname() {
+String chosen = assignment.getSpec().getCloudInit().getHostname();
+return chosen.isEmpty() ? assignment.getName().replaceAll("[^A-Za-z0-9]+", "-").replaceFirst("-$", "") : chosen;
+}
+
+/** Returns the machine, with no room to grow. */
+public Machine machine(Path directory, VmmDriver driver) {
+ConsoleDevice primaryConsole = primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
     VmSpec spec = assignment.getSpec();
     return new Machine(
         directory,

@@ -60,10 +60,7 @@ final class NoCloud {
 
   private static String metaData(Assignment assignment) {
     CloudInit settings = assignment.getSpec().getCloudInit();
-    String hostname =
-        settings.getHostname().isEmpty()
-            ? assignment.getName().replaceAll("[^A-Za-z0-9]+", "-").replaceFirst("-$", "")
-            : settings.getHostname();
+    
     return """
         instance-id: %s
         local-hostname: %s
@@ -71,7 +68,7 @@ final class NoCloud {
         """
         .formatted(
             quoted(assignment.getVmId()),
-            quoted(hostname),
+            quoted(new Blueprint(assignment).hostname()),
             settings.getSshKeysList().stream()
                 .map(key -> quoted(key.strip()))
                 .collect(Collectors.joining(", ")));

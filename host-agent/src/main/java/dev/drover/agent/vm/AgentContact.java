@@ -1,5 +1,9 @@
 package dev.drover.agent.vm;
 
+import dev.drover.v1.GuestInfo;
+import java.io.IOException;
+import java.util.Optional;
+
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.guestagent.GuestWatch;
@@ -20,7 +24,9 @@ final class AgentContact {
   private final GuestAgent agent;
   private final TimeScale scale;
   private final List<ConsoleHub> resizedByAgent;
-  private boolean switchingOver;
+  private WorkQueue.Task answerListener = () -> {};
+private boolean switchingOver;
+private boolean saving;
   private int watchedBoot;
   private volatile @Nullable GuestWatch watch;
 
@@ -45,7 +51,19 @@ final class AgentContact {
     update();
   }
 
-  void update() {
+  /** Lets no new command start, and waits for the answer to the one in hand. */
+void holdForSave() throws InterruptedException {
+saving = true;
+update();
+agent.awaitSilence();
+}
+
+void releaseAfterSave() { saving = false; update(); }
+
+/** Runs {@code listener} on the queue whenever the guest has described itself anew. */
+void onAnswer(WorkQueue.Task listener) { answerListener = listener; }
+
+void update() {
     switchingOver &= ledger.stage() == Custody.Stage.SENDING;
     follow(
         switch (ledger.stage()) {
@@ -65,8 +83,7 @@ final class AgentContact {
       return new Reach.Refused(
           ErrorReason.WRONG_STATE, "the VM is " + ledger.state() + "; " + advice);
     }
-    return switchingOver
-        ? new Reach.Held()
+    return switchingOver || saving ? new Reach.Held()
         : new Reach.Open(ledger.record().getRuntime().getBootCount());
   }
 
@@ -84,15 +101,21 @@ final class AgentContact {
       watch = null;
     }
     agent.follow(reach);
-    if (watch == null && reach instanceof Reach.Open(int bootCount)) {
+    // What a restore has to ask of the guest comes first.
+if (watch == null && !ledger.record().hasRestoring() && reach instanceof Reach.Open(int bootCount)) {
       watchedBoot = bootCount;
       watch =
-          GuestWatch.start(agent, scale, info -> queue.post(() -> ledger.observe(bootCount, info)));
+          GuestWatch.start(agent, scale, info -> queue.post(() -> observe(bootCount, info)));
       resizedByAgent.forEach(this::resize);
     }
   }
 
-  private void resize(ConsoleHub hub) {
+  private void observe(int bootCount, Optional<GuestInfo> info) throws IOException, InterruptedException {
+if (info.isPresent() && bootCount == ledger.record().getRuntime().getBootCount()) { answerListener.run(); }
+ledger.observe(bootCount, info);
+}
+
+private void resize(ConsoleHub hub) {
     GuestWatch current = watch;
     if (current != null) {
       current.resize(hub);

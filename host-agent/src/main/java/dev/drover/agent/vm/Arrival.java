@@ -1,5 +1,10 @@
 package dev.drover.agent.vm;
 
+import dev.drover.agent.vmm.Machine;
+import dev.drover.v1.MachineShape;
+import dev.drover.agent.vmm.Origin;
+import dev.drover.agent.vmm.Shapes;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.stored.Custody;
@@ -84,7 +89,7 @@ public final class Arrival {
    *
    * @param stop is told, and must not block, if the migration has to end
    */
-  public MovingGuest begin(long epoch, String sourceId, Consumer<DroverException> stop) {
+  public MovingGuest begin(long epoch, String sourceId, MachineShape shape, Consumer<DroverException> stop) {
     return queue.call(
         () -> {
           Custody custody = ledger.record().getCustody();
@@ -96,10 +101,14 @@ public final class Arrival {
             throw new DroverException(
                 ErrorReason.NOT_PERMITTED, "the control plane has not ordered this transfer");
           }
-          stopReceiving = stop;
+          Machine machine = guest.machine().startedAs(shape);
+if (!Shapes.isPossible(machine)) {
+throw new DroverException(ErrorReason.INVALID_REQUEST, "the shape of the source's machine does not fit the VM");
+}
+stopReceiving = stop;
           guest.consoles().all().forEach(ConsoleHub::holdInput);
           try {
-            guest.launch(true);
+            guest.launch(machine, Origin.MIGRATION);
           } catch (IOException | DroverException e) {
             DroverException failure =
                 guest.hasVmm() ? guest.process().explain(e) : DroverException.from(e);

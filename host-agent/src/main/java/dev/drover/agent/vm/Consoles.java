@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import java.nio.file.Path;
+
 import static java.util.Objects.requireNonNull;
 
 import dev.drover.agent.console.ConsoleHub;
@@ -23,12 +25,15 @@ import java.util.Map;
 /** The consoles of one VM. */
 public final class Consoles {
   private final Map<ConsoleDevice, ConsoleHub> hubs = new EnumMap<>(ConsoleDevice.class);
-  private final ConsoleDevice primary;
-  private final ConsoleSocket socket;
+  private final VmmDriver driver;
+private final Path socketPath;
+private volatile ConsoleDevice primary;
+  private ConsoleSocket socket;
 
   Consoles(VmDirectory directory, Blueprint blueprint, VmmDriver driver, VmEnvironment environment)
       throws IOException {
-    Assignment assignment = blueprint.assignment();
+    this.driver = driver;
+socketPath = environment.run().consoleSocket(blueprint.assignment().getVmId());
     primary = blueprint.primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
     for (ConsoleDevice device : List.of(ConsoleDevice.SERIAL, ConsoleDevice.VIRTIO)) {
       hubs.put(
@@ -39,16 +44,21 @@ public final class Consoles {
               directory.consoleLog(device),
               environment.consoleHistoryBytes()));
     }
-    if (!assignment.getGuest().getVerbatimCtrlO()
-        && blueprint.machine(directory.path(), primary).boot() instanceof Machine.Kernel kernel
-        && kernel.cmdline().contains("console=hvc0")) {
-      requireNonNull(hubs.get(ConsoleDevice.VIRTIO)).doubleCtrlO();
-    }
-    socket =
-        ConsoleSocket.listen(
-            environment.run().consoleSocket(assignment.getVmId()),
-            requireNonNull(hubs.get(primary)));
-  }
+socket = ConsoleSocket.listen(socketPath, requireNonNull(hubs.get(primary)));
+describe(blueprint);
+}
+
+/** Takes what the guest expects of its consoles, which a restore can change. */
+void describe(Blueprint blueprint) throws IOException {
+hub(ConsoleDevice.VIRTIO).doubleCtrlO(!blueprint.assignment().getGuest().getVerbatimCtrlO()
+ && blueprint.machine(Path.of(""), driver).boot() instanceof Machine.Kernel kernel && kernel.cmdline().contains("console=hvc0"));
+ConsoleDevice wanted = blueprint.primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
+if (wanted != primary) {
+primary = wanted;
+socket.close();
+socket = ConsoleSocket.listen(socketPath, hub(wanted));
+}
+}
 
   /** Returns a console; the primary one if {@code device} is unspecified. */
   public ConsoleHub hub(ConsoleDevice device) {
@@ -65,9 +75,7 @@ public final class Consoles {
     return Collections.unmodifiableCollection(hubs.values());
   }
 
-  ConsoleDevice primary() {
-    return primary;
-  }
+  
 
   void connect(Vmm vmm) throws IOException {
     for (ConsoleHub hub : all()) {

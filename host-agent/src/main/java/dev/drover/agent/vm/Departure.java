@@ -70,7 +70,10 @@ public final class Departure {
           if (!isUndecided(epoch)) {
             throw new DroverException(ErrorReason.STALE_EPOCH, "this migration has been overtaken");
           }
-          boolean paused = ledger.state() == Vm.State.PAUSED;
+          if (ledger.record().hasRestoring()) {
+throw new DroverException(ErrorReason.WRONG_STATE, "the VM is being restored");
+}
+boolean paused = ledger.state() == Vm.State.PAUSED;
           if (!paused && ledger.state() != Vm.State.RUNNING) {
             throw new DroverException(ErrorReason.WRONG_STATE, "the VM is " + ledger.state());
           }

@@ -1,5 +1,9 @@
 package dev.drover.agent.vm;
 
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.agent.vmm.Origin;
+import java.nio.file.Path;
+
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.linux.DetachedProcess;
@@ -40,12 +44,16 @@ final class Guest {
 
   private static final Duration BETWEEN_LOG_CHECKS = Duration.ofSeconds(30);
 
-  private final Ledger ledger;
+  /** Has a VMM that was just started run its guest. */
+@FunctionalInterface
+interface Start { void run(Vmm vmm) throws IOException, InterruptedException; }
+
+private final Ledger ledger;
   private final WorkQueue queue;
   private final VmEnvironment environment;
   private final VmmDriver driver;
   private final Consoles consoles;
-  private final Machine machine;
+  private final Path directory;
   private final AgentContact contact;
   private final List<Consumer<String>> surpriseListeners = new ArrayList<>();
   private final GracePeriod gracePeriod;
@@ -57,19 +65,27 @@ final class Guest {
     this.ledger = ledger;
     this.queue = queue;
     this.environment = environment;
-    var blueprint = new Blueprint(ledger.record().getAssignment());
+    this.directory = directory.path();
     driver = environment.drivers().apply(ledger.record().getDriver());
-    consoles = new Consoles(directory, blueprint, driver, environment);
-    machine = blueprint.machine(directory.path(), consoles.primary());
+    consoles = new Consoles(directory, Transitions.blueprintOf(ledger.record()), driver, environment);
     TimeScale scale = environment.timeouts().scale();
-    var agent = new GuestAgent(machine.resolve(Machine.GUEST_SOCKET), driver, scale);
+    var agent = new GuestAgent(directory.path().resolve(Machine.GUEST_SOCKET), driver, scale);
     contact = new AgentContact(ledger, queue, agent, consoles, scale);
     gracePeriod = new GracePeriod(queue, scale);
   }
 
-  Machine machine() {
-    return machine;
-  }
+  /** Returns the machine as it is in its latest VMM. Any thread may ask. */
+Machine machine() {
+VmRecord record = ledger.record();
+return machineOf(Transitions.blueprintOf(record)).startedAs(record.getRuntime().getShape());
+}
+
+Machine machineOf(Blueprint blueprint) { return blueprint.machine(directory, driver); }
+
+VmmDriver driver() { return driver; }
+
+/** Makes the consoles fit the guest that the record now describes. */
+void describeConsoles() throws IOException { consoles.describe(Transitions.blueprintOf(ledger.record())); }
 
   Consoles consoles() {
     return consoles;
@@ -81,9 +97,10 @@ final class Guest {
 
   /** Says what {@link #boot} does. Any thread may ask. */
   Launch describeLaunch() {
+Machine machine = machine().withRoom();
     return Launch.newBuilder()
         .setDirectory(machine.directory().toString())
-        .addAllCommand(driver.command(machine, false))
+        .addAllCommand(driver.command(machine, Origin.BOOT))
         .setConfiguration(driver.configuration(machine).orElse(""))
         .build();
   }
@@ -111,20 +128,31 @@ final class Guest {
   }
 
   /** Boots the guest, and applies {@code alsoRecord} in the write that says so. */
-  void boot(Consumer<VmRecord.Builder> alsoRecord) throws IOException {
-    try {
-      launch(false);
-      process().vmm().create();
-      consoles.connect(process().vmm());
-      consoles.announce(Kind.STARTED, "the VM was started");
-      process().vmm().boot();
-    } catch (IOException | InterruptedException | DroverException e) {
-      DroverException failure =
-          (vmm == null ? DroverException.from(e) : vmm.explain(e))
-              .withContext("the VM did not boot");
-      kill();
-      throw failure;
-    }
+void boot(Consumer<VmRecord.Builder> alsoRecord) throws IOException {
+boot(Kind.STARTED, "the VM was started", alsoRecord);
+}
+
+/** Boots the guest, and tells its consoles this. */
+void boot(Kind notice, String message, Consumer<VmRecord.Builder> alsoRecord) throws IOException {
+bringUp(machine().withRoom(), Origin.BOOT, started -> {
+started.create();
+consoles.connect(started);
+consoles.announce(notice, message);
+started.boot();
+}, alsoRecord);
+}
+
+/** Starts a VMM and records that its guest runs, or else leaves no VMM. */
+void bringUp(Machine machine, Origin origin, Start start, Consumer<VmRecord.Builder> alsoRecord) throws IOException {
+try {
+launch(machine, origin);
+start.run(process().vmm());
+} catch (IOException | InterruptedException | DroverException e) {
+DroverException failure = (vmm == null ? DroverException.from(e) : vmm.explain(e))
+ .withContext(origin == Origin.BOOT ? "the VM did not boot" : "the VM did not resume");
+kill();
+throw failure;
+}
     ledger.note(
         alsoRecord.andThen(
             record ->
@@ -132,25 +160,24 @@ final class Guest {
   }
 
   /** Starts a VMM, and connects to it. */
-  void launch(boolean receiving) throws IOException, InterruptedException {
+  void launch(Machine machine, Origin origin) throws IOException, InterruptedException {
     driver.prepareDirectory(machine);
     Files.deleteIfExists(machine.resolve(Machine.VMM_LOG));
-    watch(
-        DetachedProcess.start(
-            driver.command(machine, receiving),
+    watch(machine, DetachedProcess.start(
+            driver.command(machine, origin),
             machine.directory(),
             machine.resolve(Machine.VMM_LOG),
             identity ->
                 ledger.commit(
                     record ->
-                        record.setVmm(identity).setState(State.STARTING).clearStateReason())));
+                        record.setVmm(identity).setState(State.STARTING).clearStateReason().getRuntimeBuilder().setShape(machine.shape()))));
     connect();
   }
 
   /** Takes hold of the VMM that an earlier agent left, if it lives, without talking to it. */
   void findVmm() throws IOException {
     if (ledger.record().hasVmm()) {
-      DetachedProcess.find(ledger.record().getVmm()).ifPresent(this::watch);
+      DetachedProcess.find(ledger.record().getVmm()).ifPresent(found -> watch(machine(), found));
     }
   }
 
@@ -282,9 +309,9 @@ final class Guest {
     gracePeriod.cancel();
     if (vmm != null) {
       vmm.kill();
-      vmm = null;
-    }
-    consoles.disconnect();
+      vmm = null; }
+consoles.disconnect();
+DurableFiles.deleteTree(directory.resolve(Machine.SAVED));
   }
 
   void recordDown(State state, Exit exit, String reason) {
@@ -308,7 +335,7 @@ final class Guest {
         process(), grace, surprise(process(), reason, () -> stop(plannedExit, reason)));
   }
 
-  private void watch(DetachedProcess process) {
+  private void watch(Machine machine, DetachedProcess process) {
     var watched = new VmmProcess(machine, process, environment.timeouts());
     vmm = watched;
     WorkQueue.Task died =

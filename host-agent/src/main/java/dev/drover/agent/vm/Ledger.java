@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import dev.drover.v1.TransferProgress;
+
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.VmReport;
@@ -21,7 +23,8 @@ final class Ledger {
   private final Path consoleSocket;
   private volatile VmRecord record;
   private volatile Optional<GuestInfo> guestInfo = Optional.empty();
-  private Runnable changeListener = () -> {};
+  private volatile Optional<TransferProgress> transfer = Optional.empty();
+private Runnable changeListener = () -> {};
 
   Ledger(VmRecord record, RecordFile file, Path consoleSocket, Consumer<VmReport> reports) {
     this.consoleSocket = consoleSocket;
@@ -61,7 +64,18 @@ final class Ledger {
     }
   }
 
-  /** Makes a change that others will rely on. If it cannot be stored, it is not made. */
+  /** Reports how far the VM's files have been fetched, if they are being. It is not stored. */
+void observeTransfer(Optional<TransferProgress> progress) {
+if (!progress.equals(transfer)) {
+transfer = progress;
+report().ifPresent(reports);
+}
+}
+
+/** Makes a change that is stored with the next one, and does no harm if it is lost. */
+void defer(Consumer<VmRecord.Builder> change) { adopt(with(change)); }
+
+/** Makes a change that others will rely on. If it cannot be stored, it is not made. */
   void commit(Consumer<VmRecord.Builder> change) throws IOException {
     VmRecord changed = with(change);
     file.write(changed);
@@ -97,6 +111,7 @@ final class Ledger {
         VmReport.Builder report = reportOf(current).toBuilder();
         report.getRuntimeBuilder().setConsoleSocket(consoleSocket.toString());
         guestInfo.ifPresent(info -> report.setGuest(info));
+transfer.ifPresent(progress -> report.setTransfer(progress));
         yield Optional.of(report.build());
       }
     };

@@ -37,6 +37,8 @@ public final class ManagedVm {
   private final Guest guest;
   private final Departure departure;
   private final Arrival arrival;
+private final Saver saver;
+private final Restorer restorer;
 
   /**
    * Whether the control plane has said, since this agent started, that the VM is this host's. Until
@@ -67,7 +69,9 @@ public final class ManagedVm {
     guest = new Guest(directory, ledger, queue, environment);
     departure = new Departure(ledger, queue, guest, tombstone, this::erase, this::reconcile);
     arrival = new Arrival(ledger, queue, guest, environment, this::provision, this::erase);
-    guest.onSurprise(_ -> queue.post(this::reconcile));
+    saver = new Saver(ledger, queue, guest, environment);
+restorer = new Restorer(ledger, queue, guest, environment, this::reconcile);
+guest.onSurprise(_ -> queue.post(this::reconcile));
   }
 
   public String id() {
@@ -107,7 +111,9 @@ public final class ManagedVm {
     return arrival;
   }
 
-  VmRecord record() {
+  public Saver saver() { return saver; }
+
+VmRecord record() {
     return ledger.record();
   }
 
@@ -120,6 +126,7 @@ public final class ManagedVm {
     queue.run(
         () -> {
           guest.findVmm();
+restorer.recover();
           switch (ledger.stage()) {
             case SENDING, HANDED_OVER -> departure.recover();
             case EXPECTED -> erase();
@@ -146,11 +153,7 @@ public final class ManagedVm {
           arrival.takeOverIfPrepared();
           confirmed = true;
           ledger.note(
-              record ->
-                  record.setAssignment(
-                      assignment.getGeneration() >= current.getGeneration()
-                          ? assignment
-                          : current));
+              record -> Transitions.assigned(record, assignment));
           if (ledger.state() == State.STOPPING
               && assignment.getGeneration() > current.getGeneration()
               && assignment.getOrder().hasTimeout()) {
@@ -192,7 +195,8 @@ public final class ManagedVm {
       queue.run(
           () -> {
             queue.close();
-            guest.close();
+restorer.stopPreparing();
+guest.close();
           });
     } catch (DroverException e) {
       if (e.reason() != ErrorReason.RESOURCE_NOT_FOUND) {
@@ -209,10 +213,10 @@ public final class ManagedVm {
         restartTimer.cancel(false);
         restartTimer = null;
       }
-      try {
-        more = take(step);
-      } catch (IOException | InterruptedException | RuntimeException e) {
-        failOrder(step, DroverException.from(e));
+      if (step != Action.RESTORE) { restorer.stopPreparing(); }
+try { more = take(step); } catch (IOException | InterruptedException | RuntimeException e) { failOrder(step, DroverException.from(e));
+// Nothing else can come before this step, so it is tried again only at the next order.
+more = step != Action.UNDO_RESTORE;
       }
     }
   }
@@ -234,7 +238,10 @@ public final class ManagedVm {
       case Action.PROVISION -> {
         return provisionOnceFetched();
       }
-      case Action.BOOT -> guest.boot(Transitions::orderFinished);
+      case Action.RESTORE -> { return restorer.restoreOncePrepared(); }
+case Action.FINISH_RESTORE -> restorer.finish();
+case Action.UNDO_RESTORE -> restorer.undo("the restore was interrupted");
+case Action.BOOT -> guest.boot(Transitions::orderFinished);
       case Action.PRESS_POWER_BUTTON ->
           guest.pressPowerButton(guest.orderedGrace(), Exit.REQUESTED);
       case Action.END_VMM -> guest.stop(Exit.REQUESTED, "");

@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import dev.drover.agent.snapshots.SnapshotHost;
+
 import dev.drover.agent.blobs.BlobFetcher;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.v1.VmReport;
@@ -28,5 +30,6 @@ public record VmEnvironment(
     RunDirectory run,
     BlobStore blobs,
     BlobFetcher fetcher,
+SnapshotHost snapshots,
     InstantSource clock,
     Consumer<VmReport> reports) {}

@@ -18,8 +18,11 @@ public interface VmmDriver {
   /** Returns whether console ports must be opened again after the guest reboots. */
   boolean replacesConsolesAtReboot();
 
-  /** Returns the command that starts a VMM, to boot the machine or else to receive it. */
-  List<String> command(Machine machine, boolean receiving);
+  /** Returns the command that starts a VMM. */
+List<String> command(Machine machine, Origin origin);
+
+/** Refuses a snapshot's files that do not fit the machine, or that would reach into the host. */
+void checkSaved(Machine machine, SavedFiles files) throws IOException;
 
   /** Returns the JSON that {@link Vmm#create} gives the VMM, unless the command says everything. */
   Optional<String> configuration(Machine machine);

@@ -28,7 +28,12 @@ public record VmmTimeouts(Duration socketWait, TimeScale scale) {
     return scale.apply(Duration.ofSeconds(60));
   }
 
-  /** Returns how long a VMM gets to exit before it is asked in a harsher way. */
+  /** Returns the limit for a call that reads or writes this much memory. */
+public Duration callOver(long memoryBytes) {
+return call().plus(scale.apply(Duration.ofSeconds(10)).multipliedBy(memoryBytes >> 30));
+}
+
+/** Returns how long a VMM gets to exit before it is asked in a harsher way. */
   public Duration exit() {
     return scale.apply(Duration.ofSeconds(3));
   }

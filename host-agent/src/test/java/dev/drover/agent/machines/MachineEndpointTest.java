@@ -1,5 +1,7 @@
 package dev.drover.agent.machines;
 
+import dev.drover.agent.vmm.Origin;
+
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -111,7 +113,7 @@ class MachineEndpointTest extends OneVmFixture {
             .describeLaunch(DescribeLaunchRequest.newBuilder().setVm(TestHost.VM).build());
     assertThat(host.driver.launches()).isZero();
     assertThat(launch.getDirectory()).isEqualTo(host.vmDirectory().toString());
-    assertThat(launch.getCommandList()).isEqualTo(host.driver.command(boot().machine, false));
+    assertThat(launch.getCommandList()).isEqualTo(host.driver.command(boot().machine, Origin.BOOT));
     assertThat(launch.getConfiguration()).isEqualTo("{\"cpus\":1}");
   }
 }

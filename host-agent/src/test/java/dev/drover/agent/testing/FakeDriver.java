@@ -1,5 +1,8 @@
 package dev.drover.agent.testing;
 
+import dev.drover.agent.vmm.Origin;
+import dev.drover.agent.vmm.SavedFiles;
+
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.UnixConnection;
@@ -26,7 +29,10 @@ public final class FakeDriver implements VmmDriver, Closeable {
   /** What counts as a VMM when processes are swept. */
   public volatile Path program = Path.of("/bin/sh");
 
-  private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
+  /** Sets the habits of each new VMM. */
+public volatile Consumer<FakeVmm> onLaunch = _ -> {};
+
+private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
 
   public FakeVmm latest() {
     return started.getLast();
@@ -60,7 +66,7 @@ public final class FakeDriver implements VmmDriver, Closeable {
   }
 
   @Override
-  public List<String> command(Machine machine, boolean receiving) {
+  public List<String> command(Machine machine, Origin origin) {
     // It ends by itself, in case the tests are killed.
     String idle =
         "trap ': >got-term; %s' TERM; echo $$ >pid.new; mv pid.new pid; for _ in $(seq 3000); do sleep 0.1; done"
@@ -69,11 +75,16 @@ public final class FakeDriver implements VmmDriver, Closeable {
   }
 
   @Override
-  public void prepareDirectory(Machine machine) throws IOException {
+public void checkSaved(Machine machine, SavedFiles files) throws IOException {
+files.require(Machine.SAVED_MEMORY, machine.shape().getBootMemoryBytes(), machine.memoryBytes());
+}
+
+@Override public void prepareDirectory(Machine machine) throws IOException {
     Files.deleteIfExists(machine.resolve("pid"));
     Files.deleteIfExists(machine.resolve(Machine.API_SOCKET));
     if (brokenProgram.isEmpty()) {
       started.add(new FakeVmm(machine));
+onLaunch.accept(latest());
     }
   }
 
@@ -81,7 +92,7 @@ public final class FakeDriver implements VmmDriver, Closeable {
   public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
     FakeVmm vmm =
         started.reversed().stream()
-            .filter(each -> each.machine.equals(machine))
+            .filter(each -> each.machine.directory().equals(machine.directory()))
             .findFirst()
             .orElseThrow();
     vmm.connect(events);

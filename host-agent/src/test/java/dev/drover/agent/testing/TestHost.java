@@ -1,5 +1,10 @@
 package dev.drover.agent.testing;
 
+import dev.drover.agent.snapshots.BlobChecks;
+import dev.drover.v1.CpuModel;
+import dev.drover.agent.snapshots.Platform;
+import dev.drover.agent.snapshots.SnapshotHost;
+
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -66,7 +71,9 @@ public final class TestHost implements Closeable {
   public static final String VM = "vm1";
   public static final ByteString KERNEL = ByteString.copyFromUtf8("\177ELF kernel");
 
-  public final String id;
+  public static final CpuModel CPU = CpuModel.newBuilder().setVendor("GenuineIntel").addFeatures("avx").build();
+
+public final String id;
   public final FakeDriver driver = new FakeDriver();
   public final List<VmReport> reports = new CopyOnWriteArrayList<>();
   public final BlobStore blobs;
@@ -110,6 +117,7 @@ public final class TestHost implements Closeable {
             new RunDirectory(directory.resolve("run")),
             blobs,
             fetcher,
+new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), new Platform(_ -> "7.2.0", CPU), scale),
             () -> now,
             reports::add);
     vms = VmRegistry.open(directory.resolve("vms"), directory.resolve("tombstones"), environment);

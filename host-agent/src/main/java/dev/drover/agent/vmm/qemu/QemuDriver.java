@@ -1,5 +1,8 @@
 package dev.drover.agent.vmm.qemu;
 
+import dev.drover.agent.vmm.Origin;
+import dev.drover.agent.vmm.SavedFiles;
+
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
@@ -33,7 +36,12 @@ public final class QemuDriver implements VmmDriver {
    */
   private static final int ROM_BYTES = 4 << 20;
 
-  private final Path program;
+  /** The id of the device that has the memory which is plugged in. */
+static final String MEMORY_DEVICE = "plugged";
+
+static final String AGENT_CHARDEV = "agent";
+
+private final Path program;
   private final Firmware firmware;
   private final boolean kvm;
   private final VmmTimeouts timeouts;
@@ -62,15 +70,22 @@ public final class QemuDriver implements VmmDriver {
   }
 
   @Override
-  public List<String> command(Machine machine, boolean receiving) {
+  public List<String> command(Machine machine, Origin origin) {
     List<String> command =
         new ArrayList<>(List.of(program.toString(), "-S", "-nodefaults", "-no-user-config"));
     BiConsumer<String, String> option = (name, value) -> Collections.addAll(command, name, value);
     // A fixed version, so that every release of QEMU builds the same machine to migrate between.
     option.accept("-machine", "pc-q35-7.0,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
     option.accept("-cpu", kvm ? "host" : "max");
-    option.accept("-smp", Integer.toString(machine.cpus()));
-    option.accept("-m", (machine.memoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES)) + "B");
+    option.accept("-smp", machine.cpus() + ",maxcpus=" + machine.shape().getMaxCpus());
+long bootBytes = bootMemoryBytes(machine);
+long room = machine.memoryRoomBytes();
+option.accept("-m", bootBytes + "B" + (room > 0 ? ",maxmem=" + (bootBytes + room) + "B" : ""));
+if (origin == Origin.SNAPSHOT) {
+// A private mapping: each page is read when it is first touched, and none is written back.
+option.accept("-object", "memory-backend-file,id=%s,size=%d,mem-path=%s/%s,share=off".formatted(StreamSplitter.BOOT_MEMORY, bootBytes, Machine.SAVED, Machine.SAVED_MEMORY));
+option.accept("-machine", "memory-backend=" + StreamSplitter.BOOT_MEMORY);
+}
     option.accept("-display", "none");
     option.accept("-sandbox", "on");
     // QEMU outlives its guest, so that an agent which was away can still ask what happened.
@@ -80,7 +95,8 @@ public final class QemuDriver implements VmmDriver {
       // The default firmware resets the machine many times after a reboot, each like another one.
       option.accept("-bios", "qboot.rom");
       option.accept("-kernel", Machine.KERNEL);
-      option.accept("-append", cmdline);
+      // Seeing room above 4 GiB, Linux would fill 64 MiB with bounce buffers that virtio never uses.
+option.accept("-append", (room > 0 ? "swiotlb=noforce " : "") + cmdline);
       if (hasInitrd) {
         option.accept("-initrd", Machine.INITRD);
       }
@@ -90,7 +106,7 @@ public final class QemuDriver implements VmmDriver {
     option.accept("-chardev", chardev("serial", socketOf(ConsoleDevice.SERIAL)));
     option.accept("-serial", "chardev:serial");
     option.accept("-chardev", chardev("virtio", socketOf(ConsoleDevice.VIRTIO)));
-    option.accept("-chardev", chardev("agent", Machine.GUEST_SOCKET));
+    option.accept("-chardev", chardev(AGENT_CHARDEV, Machine.GUEST_SOCKET));
     option.accept("-device", "virtio-serial-pci,max_ports=2");
     option.accept("-device", "virtconsole,chardev=virtio");
     option.accept("-device", "virtserialport,chardev=agent,name=org.qemu.guest_agent.0");
@@ -105,14 +121,24 @@ public final class QemuDriver implements VmmDriver {
           "virtio-blk-pci,drive=%s,serial=%s%s"
               .formatted(disk.name(), disk.name(), boots ? ",bootindex=0" : ""));
     }
-    if (receiving) {
+    if (room > 0) {
+option.accept("-object", "memory-backend-ram,id=room,reserve=off,size=" + room);
+option.accept("-device", "virtio-mem-pci,id=%s,memdev=room,block-size=2M,requested-size=%d".formatted(MEMORY_DEVICE, machine.pluggedBytes()));
+}
+if (origin != Origin.BOOT) {
       option.accept("-incoming", "defer");
     }
     return command;
   }
 
-  @Override
-  public Optional<String> configuration(Machine machine) {
+  /** The state names no file or device of the host's: those come from the command line alone. */
+@Override
+public void checkSaved(Machine machine, SavedFiles files) throws IOException {
+files.require(Machine.SAVED_MEMORY, bootMemoryBytes(machine), bootMemoryBytes(machine));
+files.require(QemuSnapshot.STATE, 1, Long.MAX_VALUE);
+}
+
+@Override public Optional<String> configuration(Machine machine) {
     return Optional.empty();
   }
 
@@ -137,8 +163,11 @@ public final class QemuDriver implements VmmDriver {
 
   @Override
   public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
-    return new Qemu(machine, events, timeouts);
-  }
+    return new Qemu(machine, bootMemoryBytes(machine), events, timeouts); }
+
+private long bootMemoryBytes(Machine machine) {
+return machine.shape().getBootMemoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES);
+}
 
   static String socketOf(ConsoleDevice device) {
     return device == ConsoleDevice.VIRTIO ? "virtio.sock" : "serial.sock";

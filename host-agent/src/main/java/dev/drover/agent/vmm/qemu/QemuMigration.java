@@ -1,5 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+
 import com.fasterxml.jackson.databind.node.ArrayNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.vmm.Machine;
@@ -24,7 +26,7 @@ import java.util.function.LongSupplier;
  * moment for the last disk blocks, which it calls pre-switchover.
  */
 final class QemuMigration {
-  private static final String URI = "unix:" + Machine.MIGRATION_SOCKET;
+  static final String URI = "unix:" + Machine.MIGRATION_SOCKET;
   private static final long UNLIMITED_BYTES_PER_SECOND = 1L << 40;
 
   /**
@@ -53,33 +55,38 @@ final class QemuMigration {
 
   /** Ends whatever migration QEMU is sending, and waits until it has. */
   static void cancel(Qmp qmp, VmmTimeouts timeouts) throws IOException, InterruptedException {
-    qmp.execute("migrate_cancel");
-    timeouts.retry(
-        timeouts.call(),
-        "QEMU to give up the migration",
-        () ->
-            Optional.of(qmp.execute("query-migrate").path("status").asText())
-                .filter(IDLE::contains)
-                .filter(_ -> !isFinishing(qmp)));
-  }
+qmp.execute("migrate_cancel");
+awaitEnd(qmp, timeouts);
+}
 
-  void send(Switchover switchover, LongSupplier pausedAtNanos)
-      throws IOException, InterruptedException {
-    enable("events", "pause-before-switchover");
-    qmp.execute(
-        "migrate-set-parameters",
-        Qmp.arguments()
-            .put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND)
-            .put("downtime-limit", timeouts.lastMemoryPass().toMillis()));
+/** Waits until QEMU sends nothing and can resume the guest, and returns how its sending ended. */
+@CanIgnoreReturnValue
+static String awaitEnd(Qmp qmp, VmmTimeouts timeouts) throws IOException, InterruptedException {
+return timeouts.retry(timeouts.call(), "QEMU to end its migration", () -> {
+String status = qmp.execute("query-migrate").path("status").asText();
+return IDLE.contains(status) && !qmp.runState().equals("finish-migrate") ? Optional.of(status) : Optional.empty();
+});
+}
+
+/** Has QEMU start to send its guest, and returns the connection on which that comes. */
+static UnixConnection start(Machine machine, Qmp qmp, VmmTimeouts timeouts, boolean stopsAtSwitchover) throws IOException, InterruptedException {
+if (qmp.runState().equals("postmigrate")) {
+// QEMU sends a guest a second time only if it has run since, however briefly.
+qmp.execute("cont");
+qmp.execute("stop");
+}
+setCapability(qmp, "events", true);
+setCapability(qmp, "pause-before-switchover", stopsAtSwitchover);
+qmp.execute("migrate-set-parameters", Qmp.arguments().put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND).put("downtime-limit", timeouts.lastMemoryPass().toMillis()));
+return UnixConnection.accept(machine.resolve(Machine.MIGRATION_SOCKET), timeouts, () -> qmp.execute("migrate", Qmp.arguments().put("uri", URI)));
+}
+
+void send(Switchover switchover, LongSupplier pausedAtNanos) throws IOException, InterruptedException {
     boolean small = machine.memoryBytes() <= PAUSE_IS_NEAR_BYTES;
     if (small) {
       switchover.beforePause();
     }
-    try (UnixConnection vmm =
-        UnixConnection.accept(
-            machine.resolve(Machine.MIGRATION_SOCKET),
-            timeouts,
-            () -> qmp.execute("migrate", Qmp.arguments().put("uri", URI)))) {
+    try (UnixConnection vmm = start(machine, qmp, timeouts, true)) {
       link.closeOnFailure(vmm);
       var relayed = new CompletableFuture<Boolean>();
       Thread.startVirtualThread(
@@ -105,7 +112,7 @@ final class QemuMigration {
   }
 
   void receive() throws IOException, InterruptedException {
-    enable("events");
+    setCapability(qmp, "events", true);
     qmp.execute("migrate-incoming", Qmp.arguments().put("uri", URI));
     try (UnixConnection vmm = UnixConnection.connect(machine.resolve(Machine.MIGRATION_SOCKET))) {
       link.closeOnFailure(vmm);
@@ -132,27 +139,15 @@ final class QemuMigration {
     }
   }
 
-  private void enable(String... capabilities) throws IOException {
-    ObjectNode arguments = Qmp.arguments();
-    ArrayNode list = arguments.putArray("capabilities");
-    for (String capability : capabilities) {
-      list.addObject().put("capability", capability).put("state", true);
-    }
-    qmp.execute("migrate-set-capabilities", arguments);
-  }
+private static void setCapability(Qmp qmp, String name, boolean state) throws IOException {
+ObjectNode arguments = Qmp.arguments();
+arguments.putArray("capabilities").addObject().put("capability", name).put("state", state);
+qmp.execute("migrate-set-capabilities", arguments);
+}
 
   private void fail(Exception cause) {
     atSwitchover.completeExceptionally(cause);
     completed.completeExceptionally(cause);
-  }
-
-  /** In this run state QEMU refuses to resume the guest. */
-  private static boolean isFinishing(Qmp qmp) {
-    try {
-      return qmp.execute("query-status").path("status").asText().equals("finish-migrate");
-    } catch (IOException e) {
-      throw new UncheckedIOException(e);
-    }
   }
 
   private static void await(Future<?> step) throws IOException, InterruptedException {

@@ -91,8 +91,12 @@ final class Qmp implements Closeable {
     }
   }
 
-  @Override
-  public void close() throws IOException {
+  /** Returns QEMU's name for what the guest is doing. */
+String runState() throws IOException {
+return execute("query-status").path("status").asText();
+}
+
+@Override public void close() throws IOException {
     connection.close();
   }
 

@@ -1,5 +1,8 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
+import dev.drover.agent.vmm.SavedFiles;
+import dev.drover.transport.files.SparseFile;
+
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static dev.drover.transport.testing.Waits.inBackground;
@@ -140,7 +143,67 @@ class CloudHypervisorTest {
   }
 
   @Test
-  void aRefusalHasItsRootCause() throws IOException {
+void roomToGrowIsAskedForAsItWasRecorded() throws IOException {
+JsonNode sent = VmConfig.of(machine.withRoom());
+JsonNode known = ApiClient.JSON.readTree(Recordings.text("snapshot-config.json"));
+
+assertKnown(sent.get("memory"), known.get("memory"));
+assertThat(sent.at("/memory/hotplug_method")).isEqualTo(known.at("/memory/hotplug_method"));
+assertThat(sent.at("/memory/hotplug_size").asLong()).isEqualTo(4L << 30);
+assertThat(sent.at("/cpus/max_vcpus").asInt()).isEqualTo(8);
+}
+
+@Test
+void aSaveNamesItsDirectoryAndNeedsAPause() throws Exception {
+api.expect("vm.snapshot", "204");
+api.expect("vm.snapshot", "500");
+
+assertThat(vmm.save(Path.of("snap"))).isTrue();
+assertFails(() -> vmm.save(Path.of("snap")), ErrorReason.VMM_FAILED, "while VM is running");
+assertThat(api.bodies).containsOnly(Recordings.call("vm.snapshot", "204").get("request").toString());
+}
+
+@Test
+void aRestoreUsesOurOwnConfigurationAndLeavesTheBlobAlone() throws Exception {
+String recorded = Recordings.text("snapshot-config.json");
+Path blob = Files.writeString(machine.resolve("blob"), recorded);
+Path config = Files.createDirectory(machine.resolve(Machine.SAVED)).resolve("config.json");
+Files.createLink(config, blob);
+api.expect("vm.restore", "204");
+
+vmm.restore(true);
+
+assertThat(api.bodies).containsExactly("{\"source_url\":\"file://saved\",\"memory_restore_mode\":\"OnDemand\"}");
+assertThat(config).hasContent(VmConfig.of(machine).toString());
+assertThat(blob).hasContent(recorded);
+}
+
+@Test
+void aSavedConfigurationThatReachesIntoTheHostIsRefused() throws IOException {
+var files = new SavedFiles(machine.directory());
+String recorded = Recordings.text("snapshot-config.json");
+SparseFile.openForWriting(machine.resolve(Machine.SAVED_MEMORY), machine.memoryBytes()).close();
+Files.writeString(machine.resolve("state.json"), "{}");
+Files.writeString(machine.resolve("config.json"), recorded);
+driver.checkSaved(machine, files);
+
+Files.writeString(machine.resolve("config.json"), recorded.replace("root.raw", "../other.raw"));
+assertFails(() -> driver.checkSaved(machine, files), ErrorReason.INVALID_SNAPSHOT, "../other.raw");
+}
+
+@Test
+void growthIsAskedForAsItWasRecorded() throws IOException {
+api.expect("vm.resize", "204");
+api.expect("vm.resize", "204");
+api.expect("vm.resize-disk", "204");
+var root = new Machine.Disk("root", 2 << 20);
+
+vmm.grow(new Machine(machine.directory(), 2, 385 << 20, machine.withRoom().shape(), machine.boot(), List.of(root)));
+
+assertThat(api.bodies).containsExactly("{\"desired_vcpus\":2}", "{\"desired_ram\":402653184}", "{\"id\":\"root\",\"desired_size\":2097152}");
+}
+
+@Test void aRefusalHasItsRootCause() throws IOException {
     api.expect("vm.resume", "500");
     assertFails(
         vmm::resume,

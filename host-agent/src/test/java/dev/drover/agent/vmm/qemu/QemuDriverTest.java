@@ -1,5 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
+import dev.drover.agent.vmm.Origin;
+
 import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -40,7 +42,7 @@ class QemuDriverTest {
 
   @Test
   void aCloudImageBootsFromItsFirstDiskAndHasNoAbsolutePath() {
-    assertThat(driver().command(cloudMachine(), false))
+    assertThat(driver().command(cloudMachine(), Origin.BOOT))
         .containsSequence("-bios", Machine.FIRMWARE)
         .contains(
             "virtio-blk-pci,drive=root,serial=root,bootindex=0",
