@@ -12,6 +12,7 @@ import dev.drover.control.api.ImageApi;
 import dev.drover.control.api.OpenStreams;
 import dev.drover.control.api.OperationApi;
 import dev.drover.control.api.RequestValidator;
+import dev.drover.control.api.SnapshotApi;
 import dev.drover.control.api.VmApi;
 import dev.drover.control.authority.CertificateAuthority;
 import dev.drover.control.console.ConsoleRelay;
@@ -23,6 +24,7 @@ import dev.drover.control.guest.Guests;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
+import dev.drover.control.images.BlobFetcher;
 import dev.drover.control.images.BlobLocator;
 import dev.drover.control.images.Catalogue;
 import dev.drover.control.images.Images;
@@ -33,6 +35,12 @@ import dev.drover.control.membership.SyncStreams;
 import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.pulls.Pulls;
+import dev.drover.control.snapshots.Copiers;
+import dev.drover.control.snapshots.Exports;
+import dev.drover.control.snapshots.Imports;
+import dev.drover.control.snapshots.Saves;
+import dev.drover.control.snapshots.Snapshots;
+import dev.drover.control.snapshots.Starts;
 import dev.drover.control.store.Retention;
 import dev.drover.control.store.Store;
 import dev.drover.control.tasks.Workers;
@@ -40,8 +48,10 @@ import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.PendingVms;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.VmChanges;
+import dev.drover.control.vms.VmClones;
 import dev.drover.control.vms.VmCreates;
 import dev.drover.control.vms.VmReports;
+import dev.drover.control.vms.VmRestores;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.tls.Caller;
 import dev.drover.transport.tls.Credentials;
@@ -95,7 +105,7 @@ final class ControlPlane implements AutoCloseable {
     var pending = new PendingVms(store, placements);
     var creates = new VmCreates(placements);
     var changes = new VmChanges(placements, creates);
-    var reports = new VmReports(placements, changes);
+    var restores = new VmRestores(hosts, placements, changes); var reports = new VmReports(placements, changes, restores, feed);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
     var relay = new ConsoleRelay(store, agents, timeScale);
 
@@ -108,7 +118,8 @@ final class ControlPlane implements AutoCloseable {
     var intake = new Intake(store, links, collector.guard());
     var images = new Images(store, agents, intake);
     var pulls = new Pulls(store, agents, intake, creates, feed, workers);
-    var locator = new BlobLocator(store, agents);
+    var locator = new BlobLocator(store, agents); var fetcher = new BlobFetcher(store, agents, locator);
+var copiers = new Copiers(store, fetcher, feed, workers); var starts = new Starts(store, new VmClones(creates), restores, pulls);
 
     var enrollment = new Enrollment(store, hosts, links, authority, settings.advertise());
     var liveness =
@@ -117,7 +128,7 @@ final class ControlPlane implements AutoCloseable {
         hostId -> {
           agents.reset(hostId);
           migrations.retryNow();
-          collector.retryNow();
+          collector.retryNow(); copiers.retryNow();
           pulls.onHostConnected();
         };
     var sync =
@@ -128,16 +139,17 @@ final class ControlPlane implements AutoCloseable {
     store.listen(pending::onEvent);
     store.listen(pulls::onEvent);
     store.listen(collector::onEvent);
-    store.update(Catalogue::fillInKinds);
+    store.update(Catalogue::fillInKinds); store.update(Saves::failInterrupted); copiers.resume();
     pulls.resume(timeScale.apply(settings.unreachableAfter()));
 
     List<BindableService> forClients =
         List.of(
             new VmApi(
-                store, changes, pulls, migrations, new Launches(store, agents), feed, streams),
+                store, changes, pulls, migrations, starts, new Launches(store, agents), feed, streams),
             new HostApi(store, enrollment, garbage),
             new ImageApi(store, images, pulls, feed, validator, streams),
-            new OperationApi(store, changes, pulls, migrations, feed, streams),
+            new SnapshotApi(store, new Snapshots(copiers, collector::retryNow), new Saves(store, agents, intake, workers), copiers,
+new Exports(store, agents, intake, fetcher), new Imports(store, agents, intake, fetcher, validator::check), validator, streams), new OperationApi(store, changes, pulls, migrations, copiers, feed, streams),
             new EventApi(store, streams),
             new GuestApi(new Guests(store, agents, timeScale), validator, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
@@ -161,7 +173,7 @@ final class ControlPlane implements AutoCloseable {
     collector.start(workers);
     garbage.start(workers, settings.gcInterval());
     liveness.start(workers);
-    workers.every(RETENTION_PERIOD, "dropping what has expired", () -> Retention.enforce(store));
+    workers.every(RETENTION_PERIOD, "dropping what has expired", () -> { Retention.enforce(store); collector.retryNow(); });
     migrations.resume();
   }
 

@@ -1,12 +1,16 @@
 package dev.drover.control;
 
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.util.Durations;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.BlobInventory;
 import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.agent.v1.Heartbeat;
 import dev.drover.agent.v1.Hello;
+import dev.drover.agent.v1.LocateBlobRequest;
 import dev.drover.agent.v1.Order;
+import dev.drover.agent.v1.Peer;
+import dev.drover.agent.v1.Restoration;
 import dev.drover.agent.v1.SyncRequest;
 import dev.drover.agent.v1.SyncResponse;
 import dev.drover.agent.v1.VmReport;
@@ -14,11 +18,13 @@ import dev.drover.control.tasks.Workers;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.tls.Identity;
+import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Garbage;
 import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
 import io.grpc.Channel;
+import io.grpc.Context;
 import io.grpc.Server;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -71,6 +77,7 @@ final class FakeAgent {
             .setCapacity(
                 Room.newBuilder().setCpus(cpus).setMemoryBytes(cpus * 1024L * TestCluster.MIB))
             .setDriver(Driver.QEMU)
+            .setCpu(CpuModel.newBuilder().setVendor("emulated").addFeatures("sse2"))
             .setVmmVersion("7.2.1");
   }
 
@@ -83,6 +90,7 @@ final class FakeAgent {
               .addService(migrations)
               .addService(new FakeBlobs(this, cluster.sources))
               .addService(new FakeMachines(this))
+              .addService(new FakeArchives(this))
               .addService(new FakeConsole(this, cluster.guests))
               .build()
               .start();
@@ -141,6 +149,29 @@ final class FakeAgent {
 
   synchronized void reportBlobs() {
     send(SyncRequest.newBuilder().setBlobs(inventory()));
+  }
+
+  /** Stores blobs, and passes the checkpoint stored before anyone can have recorded them. */
+  void store(List<String> digests) throws InterruptedException {
+    blobs.addAll(digests);
+    reportBlobs();
+    Context.ROOT.run(() -> afterStoring.accept(digests));
+    checkpoints.pass("stored");
+  }
+
+  @CanIgnoreReturnValue
+  Peer locate(String digest) {
+    return ClusterServiceGrpc.newBlockingStub(channel())
+        .locateBlob(LocateBlobRequest.newBuilder().setDigest(digest).build());
+  }
+
+  Restoration lastRestoration() {
+    return assignments.stream()
+        .map(Assignment::getOrder)
+        .filter(Order::hasRestoration)
+        .toList()
+        .getLast()
+        .getRestoration();
   }
 
   List<Garbage> takeLitter(Garbage.Kind kind, boolean dryRun) {

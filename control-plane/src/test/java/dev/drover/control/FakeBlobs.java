@@ -5,21 +5,24 @@ import dev.drover.agent.v1.AllowReadResponse;
 import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.DeleteBlobsRequest;
 import dev.drover.agent.v1.DeleteBlobsResponse;
+import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.agent.v1.PullBlobsRequest;
 import dev.drover.agent.v1.PullBlobsResponse;
 import dev.drover.agent.v1.StoreBlobsResponse;
+import dev.drover.control.store.Digests;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.Garbage;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import dev.drover.v1.PullProgress;
-import io.grpc.Context;
+import dev.drover.v1.TransferProgress;
 import io.grpc.stub.StreamObserver;
-import java.util.List;
+import java.util.HashSet;
+import java.util.Set;
 
 /**
- * An agent's blobs, with the checkpoints chunk, download, stored, allow and remove. An uploaded
+ * An agent's blobs, with the checkpoints chunk, download, fetch, stored, allow and remove. An uploaded
  * file's digest is its role and size, and a bundle is an OCI image.
  */
 final class FakeBlobs extends BlobServiceGrpc.BlobServiceImplBase {
@@ -66,6 +69,22 @@ final class FakeBlobs extends BlobServiceGrpc.BlobServiceImplBase {
   }
 
   @Override
+  public void fetchBlobs(FetchBlobsRequest request, StreamObserver<TransferProgress> reply) {
+    Calls.serverStreaming(
+        reply,
+        stream -> {
+          stream.send(TransferProgress.newBuilder().setDoneBytes(1).build());
+          agent.checkpoints.pass("fetch");
+          Set<String> lacking = new HashSet<>(Digests.of(request.getImageFilesList()));
+          request.getSnapshotFilesList().forEach(file -> lacking.add(file.getDigest()));
+          lacking.removeAll(agent.blobs);
+          lacking.forEach(agent::locate);
+          agent.blobs.addAll(lacking);
+          agent.reportBlobs();
+        });
+  }
+
+  @Override
   public void allowRead(AllowReadRequest request, StreamObserver<AllowReadResponse> reply) {
     Calls.unary(
         reply,
@@ -106,11 +125,7 @@ final class FakeBlobs extends BlobServiceGrpc.BlobServiceImplBase {
   }
 
   private StoreBlobsResponse store(StoreBlobsResponse image) throws InterruptedException {
-    List<String> digests = image.getFilesList().stream().map(ImageFile::getDigest).toList();
-    agent.blobs.addAll(digests);
-    agent.reportBlobs();
-    Context.ROOT.run(() -> agent.afterStoring.accept(digests));
-    agent.checkpoints.pass("stored");
+    agent.store(image.getFilesList().stream().map(ImageFile::getDigest).toList());
     return image;
   }
 

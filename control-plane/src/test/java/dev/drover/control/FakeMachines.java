@@ -1,15 +1,23 @@
 package dev.drover.control;
 
+import dev.drover.agent.v1.CaptureRequest;
+import dev.drover.agent.v1.CaptureResponse;
 import dev.drover.agent.v1.MachineServiceGrpc;
 import dev.drover.agent.v1.SweepRequest;
 import dev.drover.agent.v1.SweepResponse;
+import dev.drover.control.store.Digests;
+import dev.drover.control.store.Ids;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.DescribeLaunchRequest;
 import dev.drover.v1.Garbage;
 import dev.drover.v1.Launch;
+import dev.drover.v1.MachineShape;
+import dev.drover.v1.SnapshotContent;
+import dev.drover.v1.SnapshotFile;
 import io.grpc.stub.StreamObserver;
+import java.util.List;
 
-/** An agent's answers about its VMs, with the checkpoint sweep. */
+/** An agent's answers about its VMs, with the checkpoints capture and sweep. */
 final class FakeMachines extends MachineServiceGrpc.MachineServiceImplBase {
   private final FakeAgent agent;
 
@@ -21,6 +29,32 @@ final class FakeMachines extends MachineServiceGrpc.MachineServiceImplBase {
   public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
     Calls.unary(
         reply, () -> Launch.newBuilder().setDirectory(agent.id + "/" + request.getVm()).build());
+  }
+
+  /** Returns a file that no other snapshot has. */
+  static SnapshotFile file(SnapshotFile.Role role) {
+    return SnapshotFile.newBuilder().setRole(role).setDataBytes(4096).setDigest(Ids.next()).build();
+  }
+
+  @Override
+  public void capture(CaptureRequest request, StreamObserver<CaptureResponse> reply) {
+    Calls.unary(
+        reply,
+        () -> {
+          agent.checkpoints.pass("capture");
+          SnapshotContent.Builder content =
+              SnapshotContent.newBuilder()
+                  .addFiles(file(SnapshotFile.Role.DISK))
+                  .addFiles(file(SnapshotFile.Role.MEMORY));
+          content
+              .getMemoryBuilder()
+              .setDriver(agent.hello.getDriver())
+              .setVmmVersion(agent.hello.getVmmVersion())
+              .setCpu(agent.hello.getCpu())
+              .setShape(MachineShape.newBuilder().setMaxCpus(2));
+          agent.store(List.copyOf(Digests.ownOf(content.build())));
+          return CaptureResponse.newBuilder().setContent(content).build();
+        });
   }
 
   @Override

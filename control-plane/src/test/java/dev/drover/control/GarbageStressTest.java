@@ -3,11 +3,14 @@ package dev.drover.control;
 import static dev.drover.control.TestCluster.eventually;
 import static dev.drover.control.TestCluster.newVm;
 import static dev.drover.control.TestCluster.pulling;
+import static dev.drover.control.TestSnapshots.cloning;
+import static dev.drover.control.TestSnapshots.restoring;
 import static dev.drover.v1.ErrorReason.RESOURCE_IN_USE;
 import static dev.drover.v1.ErrorReason.RESOURCE_NOT_FOUND;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.drover.agent.v1.Order;
+import dev.drover.control.store.Digests;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
@@ -36,7 +39,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/** Races every change to images and VMs against collections, on hosts that protect nothing. */
+/** Races every change to images, VMs and snapshots against collections, on hosts that protect nothing. */
 final class GarbageStressTest {
   private static final long SEED = 5;
   private static final int CLIENTS = 6;
@@ -45,6 +48,7 @@ final class GarbageStressTest {
   private static final int LAYERS = 6;
 
   @RegisterExtension final TestCluster cluster = new TestCluster();
+  private final TestSnapshots snapshots = new TestSnapshots(cluster);
   private final List<FakeAgent> hosts = new ArrayList<>();
   private final Queue<String> violations = new ConcurrentLinkedQueue<>();
   private final AtomicInteger removals = new AtomicInteger();
@@ -80,7 +84,7 @@ final class GarbageStressTest {
     Deque<Operation> creates = new ArrayDeque<>();
     for (int step = 0; step < STEPS; step++) {
       String source = source(random.nextInt(SOURCES));
-      switch (random.nextInt(8)) {
+      switch (random.nextInt(10)) {
         case 0 -> creates.add(cluster.create(newVm("", source)));
         case 1, 2 -> Optional.ofNullable(creates.poll()).ifPresent(this::delete);
         case 3, 4 -> {
@@ -88,10 +92,28 @@ final class GarbageStressTest {
           cluster.succeeded(cluster.pull(pulling(source)));
         }
         case 5 -> deleteImage(source);
+        case 6, 7 -> useSnapshot(source, random);
         default -> cluster.collect(false);
       }
     }
     creates.forEach(this::delete);
+  }
+
+  /** Deletes the snapshot while its clone and restore are under way, and so must hold it. */
+  private void useSnapshot(String source, Random random) {
+    Operation create = cluster.succeeded(cluster.create(newVm("", source)));
+    String snapshot = snapshots.save(create.getTargetId(), "").getId();
+    List<Operation> starts = new ArrayList<>();
+    if (random.nextBoolean()) {
+      starts.add(snapshots.restore(restoring(create.getTargetId(), snapshot)));
+    } else {
+      delete(create);
+      deleteImage(source);
+    }
+    starts.add(snapshots.cloneVm(cloning(snapshot, "")));
+    snapshots.delete(snapshot);
+    cluster.collect(false);
+    starts.forEach(start -> delete(cluster.succeeded(start)));
   }
 
   private void delete(Operation create) {
@@ -123,6 +145,7 @@ final class GarbageStressTest {
             List<String> files = vm.getFilesList().stream().map(ImageFile::getDigest).toList();
             filesByVm.put(vm.getVmId(), files);
             files.forEach(digest -> fetch(host, digest));
+            Digests.of(vm.getOrder().getRestoration().getContent()).forEach(digest -> fetch(host, digest));
           }
         };
     // The narrowest window, which chance alone would seldom hit.

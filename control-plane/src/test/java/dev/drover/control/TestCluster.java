@@ -20,6 +20,7 @@ import dev.drover.control.scheduling.Rooms;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
+import dev.drover.control.vms.VmRecords;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
@@ -391,8 +392,7 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
               .filter(migration -> migration.getInvolvedHostIdsList().contains(host.getId()))
               .map(migration -> migration.getAssignment().getSpec());
       Room held =
-          Stream.concat(placed.stream().map(record -> record.getVm().getSpec()), arriving)
-              .map(Rooms::of)
+          Stream.concat(placed.stream().map(VmRecords::roomOf), arriving.map(Rooms::of))
               .reduce(Room.getDefaultInstance(), Rooms::plus);
       assertThat(host.getAllocated()).as("room held on " + host.getName()).isEqualTo(held);
       assertThat(host.getVmCount()).isEqualTo(placed.size());

@@ -18,10 +18,8 @@ import dev.drover.v1.ListImagesResponse;
 import dev.drover.v1.Operation;
 import dev.drover.v1.PullImageRequest;
 import io.grpc.stub.StreamObserver;
-import java.util.Optional;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
-import java.util.stream.Stream;
 
 /** Serves {@code drover.v1.ImageService}. */
 public final class ImageApi extends ImageServiceImplBase {
@@ -53,11 +51,7 @@ public final class ImageApi extends ImageServiceImplBase {
         reply,
         stream -> {
           ImportImageRequest first = validator.check(stream.expect("its first message, `header`"));
-          Stream<ImportImageRequest> rest =
-              Stream.generate(() -> Optional.ofNullable(stream.receive()))
-                  .takeWhile(Optional::isPresent)
-                  .map(message -> validator.check(message.orElseThrow()));
-          stream.send(images.importImage(first, rest.iterator()));
+          stream.send(images.importImage(first, validator.checkRest(stream)));
         });
   }
 

@@ -6,6 +6,7 @@ import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.pulls.Pulls;
+import dev.drover.control.snapshots.Copiers;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
@@ -26,7 +27,7 @@ public final class OperationApi extends OperationServiceImplBase {
   private final Store store;
   private final VmChanges changes;
   private final Pulls pulls;
-  private final Migrations migrations;
+  private final Migrations migrations; private final Copiers copiers;
   private final OperationFeed feed;
   private final OpenStreams streams;
 
@@ -34,13 +35,13 @@ public final class OperationApi extends OperationServiceImplBase {
       Store store,
       VmChanges changes,
       Pulls pulls,
-      Migrations migrations,
+      Migrations migrations, Copiers copiers,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
     this.pulls = pulls;
-    this.migrations = migrations;
+    this.migrations = migrations; this.copiers = copiers;
     this.feed = feed;
     this.streams = streams;
   }
@@ -81,11 +82,12 @@ public final class OperationApi extends OperationServiceImplBase {
       throw cannotCancel(operation, "it has already ended");
     }
     switch (operation.getKind()) {
-      case CREATE_VM -> changes.cancelCreate(tx, operation);
+      case COPY_SNAPSHOT -> copiers.cancel(tx, operation);
+case CREATE_VM, CLONE_VM -> changes.cancelCreate(tx, operation);
       case PULL_IMAGE -> pulls.cancel(tx, operation);
       case MIGRATE_VM -> migrations.cancel(tx, operation);
       default ->
-          throw cannotCancel(operation, "only a pull, a create or a migration can be; wait for it");
+          throw cannotCancel(operation, "only a pull, a create, a clone, a copy or a migration can be; wait for it");
     }
     return tx.operations().get(operation.getId());
   }

@@ -15,6 +15,7 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.Descriptors.FieldDescriptor;
 import com.google.protobuf.Message;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.CreateJoinTokenRequest;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.ImportImageRequest;
@@ -25,6 +26,7 @@ import io.grpc.ServerCall;
 import io.grpc.ServerCallHandler;
 import io.grpc.ServerInterceptor;
 import io.grpc.StatusRuntimeException;
+import java.util.Iterator;
 import java.util.List;
 import java.util.Optional;
 import java.util.function.Supplier;
@@ -53,7 +55,7 @@ public final class RequestValidator implements ServerInterceptor {
 
   /** Returns {@code request}, or fails with INVALID_REQUEST. */
   @CanIgnoreReturnValue
-  <T extends Message> T check(T request) {
+  public <T extends Message> T check(T request) {
     List<Violation> violations = violationsOf(request);
     if (!violations.isEmpty()) {
       throw new DroverException(
@@ -66,7 +68,12 @@ public final class RequestValidator implements ServerInterceptor {
     return request;
   }
 
-  @Override
+  /** Returns the messages that are left in a stream, each checked as it is read. */
+<T extends Message> Iterator<T> checkRest(ServerStream<T, ?> stream) {
+return Stream.generate(() -> Optional.ofNullable(stream.receive())).takeWhile(Optional::isPresent).map(message -> check(message.orElseThrow())).iterator();
+}
+
+@Override
   public <I, O> ServerCall.Listener<I> interceptCall(
       ServerCall<I, O> call, Metadata headers, ServerCallHandler<I, O> next) {
     ServerCall.Listener<I> listener = next.startCall(call, headers);

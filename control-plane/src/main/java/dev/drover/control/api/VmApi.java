@@ -6,6 +6,7 @@ import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.pulls.Pulls;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.snapshots.Starts;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
@@ -13,6 +14,8 @@ import dev.drover.control.vms.Command;
 import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.VmChanges;
 import dev.drover.transport.streams.Calls;
+import dev.drover.v1.CloneVmRequest;
+import dev.drover.v1.CloneVmResponse;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
 import dev.drover.v1.DescribeLaunchRequest;
@@ -24,6 +27,7 @@ import dev.drover.v1.MigrateVmRequest;
 import dev.drover.v1.Operation;
 import dev.drover.v1.PauseVmRequest;
 import dev.drover.v1.RebootVmRequest;
+import dev.drover.v1.RestoreVmRequest;
 import dev.drover.v1.ResumeVmRequest;
 import dev.drover.v1.StartVmRequest;
 import dev.drover.v1.StopVmRequest;
@@ -38,7 +42,7 @@ public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
   private final Pulls pulls;
-  private final Migrations migrations;
+  private final Migrations migrations; private final Starts starts;
   private final Launches launches;
   private final OperationFeed feed;
   private final OpenStreams streams;
@@ -47,14 +51,14 @@ public final class VmApi extends VmServiceImplBase {
       Store store,
       VmChanges changes,
       Pulls pulls,
-      Migrations migrations,
+      Migrations migrations, Starts starts,
       Launches launches,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
     this.pulls = pulls;
-    this.migrations = migrations;
+    this.migrations = migrations; this.starts = starts;
     this.launches = launches;
     this.feed = feed;
     this.streams = streams;
@@ -132,12 +136,20 @@ public final class VmApi extends VmServiceImplBase {
         reply,
         stream -> {
           Operation begun =
-              once(request, request.getRequestId(), tx -> migrations.begin(tx, request));
+              Operations.begin(store, request.getRequestId(), request, tx -> migrations.begin(tx, request));
           feed.follow(begun.getId(), stream);
         });
   }
 
   @Override
+public void cloneVm(CloneVmRequest request, StreamObserver<CloneVmResponse> reply) { Calls.unary(reply, () -> starts.cloneVm(request)); }
+
+@Override
+public void restoreVm(RestoreVmRequest request, StreamObserver<Operation> reply) {
+Calls.unary(reply, () -> Operations.begin(store, request.getRequestId(), request, tx -> starts.beginRestore(tx, request)));
+}
+
+@Override
   public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
     Calls.unary(reply, () -> launches.describe(request.getVm()));
   }
@@ -151,13 +163,10 @@ public final class VmApi extends VmServiceImplBase {
       StreamObserver<Operation> reply) {
     Function<Transaction, Operation> change =
         tx -> changes.order(tx, VmChanges.target(tx, vm, etag), command, requestId);
-    Calls.unary(reply, () -> once(request, requestId, change));
+    Calls.unary(reply, () -> Operations.begin(store, requestId, request, change));
   }
 
-  private Operation once(
-      Message request, String requestId, Function<Transaction, Operation> change) {
-    return store.write(tx -> Operations.once(tx, requestId, request, () -> change.apply(tx)));
-  }
+  
 
   private static ListVmsResponse list(Transaction tx, ListVmsRequest request) {
     Paging paging = Paging.of(tx, "vms", request.getPageSize(), request.getPageToken());

@@ -16,6 +16,7 @@ import dev.drover.control.tasks.Workers;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Event;
 import dev.drover.v1.Garbage;
+import dev.drover.v1.Operation;
 import java.time.Duration;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -61,17 +62,17 @@ public final class BlobCollector {
     workers.whenever(wakeup, "looking for blobs to remove", () -> wakeHosts(workers));
   }
 
-  /** Looks for work again, since a host has come back. */
+  /** Looks for work again, as when a host has come back. */
   public void retryNow() {
     wakeup.signal();
   }
 
-  /** Looks again when an image or a VM is gone, since its blobs may have been waiting for that. */
-  public void onEvent(Event event) {
-    if (event.getType() == Event.Type.DELETED && (event.hasImage() || event.hasVm())) {
-      wakeup.signal();
-    }
-  }
+  /** Looks again after what may have been the last to need some blobs. */
+public void onEvent(Event event) {
+boolean gone = event.getType() == Event.Type.DELETED && (event.hasImage() || event.hasVm() || event.hasSnapshot());
+Operation.Kind kind = event.getOperation().getKind();
+boolean restored = event.getOperation().hasEndTime() && (kind == Operation.Kind.CLONE_VM || kind == Operation.Kind.RESTORE_VM);
+if (gone || restored) { wakeup.signal(); } }
 
   /**
    * Has a host remove the blobs that {@code unneeded} selects, and returns what they were. Fails
@@ -146,6 +147,6 @@ public final class BlobCollector {
   private static DroverException putOff() {
     return new DroverException(
         OPERATION_IN_PROGRESS,
-        "an image is being pulled or imported there, so unused blobs stay until that is over");
+        "an image or a snapshot is being pulled, imported or saved there, so unused blobs stay until that is over");
   }
 }

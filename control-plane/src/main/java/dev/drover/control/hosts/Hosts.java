@@ -62,14 +62,12 @@ public final class Hosts {
   /** Chooses a host for a VM and, if one fits, holds room on it. */
   public Decision reserve(Transaction tx, Demand demand, String vmName) {
     Decision decision = fleet.choose(demand);
-    decision
-        .host()
-        .map(host -> host.toBuilder().setAllocated(Rooms.plus(host.getAllocated(), demand.room())))
+    decision.host().filter(_ -> !demand.room().equals(Room.getDefaultInstance())).map(host -> host.toBuilder().setAllocated(Rooms.plus(host.getAllocated(), demand.room())))
         .ifPresent(host -> save(tx, host.build(), "holds room for " + vmName));
     return decision;
   }
 
-  /** Gives back the room that was held for a VM that never came. */
+  /** Gives back room that was held for a VM that never came, or that needs less. */
   public void release(Transaction tx, String hostId, Room room, String vmName) {
     save(tx, without(room, tx.hosts().get(hostId)).build(), "released the room for " + vmName);
   }

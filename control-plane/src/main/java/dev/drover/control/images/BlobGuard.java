@@ -49,7 +49,7 @@ public final class BlobGuard {
   }
 
   /**
-   * Begins to remove blobs from a host, unless an image is arriving there. Only what the store says
+   * Begins to remove blobs from a host, unless an image or a snapshot is arriving there. Only what the store says
    * after this tells whether they are needed.
    */
   public synchronized Optional<Removal> tryRemoval(String hostId, Collection<String> digests) {
@@ -71,7 +71,7 @@ public final class BlobGuard {
     return removals.stream().anyMatch(removal -> removal.hostId.equals(hostId));
   }
 
-  /** An image on its way into one host and the catalogue. */
+  /** An image or a snapshot on its way into one host and the catalogue. */
   public final class Arrival implements AutoCloseable {
     final String hostId;
     private final Set<String> digests = new HashSet<>();

@@ -4,16 +4,16 @@ import static dev.drover.v1.ErrorReason.RESOURCE_NOT_FOUND;
 import static java.util.stream.Collectors.toSet;
 
 import dev.drover.agent.v1.StoreBlobsResponse;
+import dev.drover.control.store.Digests;
 import dev.drover.control.store.Transaction;
 import dev.drover.settings.ImageSource;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
-import java.time.Duration;
 import java.util.List;
 import java.util.Set;
 
-/** How images are found in the catalogue, entered in it and taken out. */
+/** How images are found in the catalogue, and entered in it. */
 public final class Catalogue {
   private Catalogue() {}
 
@@ -42,7 +42,7 @@ public final class Catalogue {
   /** Stores an image with the content that a host has stored, in the place of any that it had. */
   public static Image save(
       Transaction tx, Image.Builder image, StoreBlobsResponse stored, String message) {
-    List<ImageFile> replaced = List.copyOf(image.getFilesList());
+    
     image
         .clearFiles()
         .addAllFiles(stored.getFilesList())
@@ -52,23 +52,9 @@ public final class Catalogue {
       image.setGuest(stored.getGuest());
     }
     Image saved = tx.images().save(Inventory.withHosts(tx, image.build()), message);
-    Inventory.digestsOf(saved.getFilesList()).forEach(tx.discards()::removeEverywhere);
-    discard(tx, replaced);
+    Digests.of(saved.getFilesList()).forEach(tx.discards()::removeEverywhere);
+    Inventory.refreshSnapshots(tx, tx.snapshots().withUnknownBase());
     return saved;
-  }
-
-  static void delete(Transaction tx, Image image) {
-    tx.images().delete(image, "deleted");
-    discard(tx, image.getFilesList());
-  }
-
-  private static void discard(Transaction tx, List<ImageFile> files) {
-    for (String digest : Inventory.digestsOf(files)) {
-      if (tx.images().needing(digest).isEmpty()) {
-        // Any host may have the remains of a broken transfer.
-        tx.hosts().all().forEach(host -> tx.discards().add(host.getId(), digest, Duration.ZERO));
-      }
-    }
   }
 
   private static Image.Kind kindOf(List<ImageFile> files) {

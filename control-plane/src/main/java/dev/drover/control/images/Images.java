@@ -6,6 +6,7 @@ import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.store.Digests;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
@@ -54,7 +55,7 @@ public final class Images {
       try (BlobGuard.Arrival arrival = intake.begin(hostId)) {
         agent.finishSending();
         StoreBlobsResponse stored = agent.expect("the stored files");
-        return intake.record(arrival, stored, tx -> addOnce(tx, header, stored));
+        return intake.record(arrival, Digests.of(stored.getFilesList()), tx -> addOnce(tx, header, stored));
       }
     } catch (DroverException e) {
       throw agents.explain(hostId, e);
@@ -72,7 +73,7 @@ public final class Images {
           "image '%s' is used by %s%s; delete its VMs first"
               .formatted(image.getName(), names, users.isLast() ? "" : " and others"));
     }
-    Catalogue.delete(tx, image);
+    tx.images().delete(image, "deleted");
     return image;
   }
 

@@ -4,7 +4,6 @@ import static dev.drover.v1.ErrorReason.HOST_UNREACHABLE;
 import static java.util.Comparator.comparing;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
@@ -16,7 +15,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.function.Function;
 
-/** What uploads and downloads share: the choice of a host, and the record of what it has stored. */
+/** What uploads, downloads and saves share: the choice of a host, and the record of what it has stored. */
 public final class Intake {
   private final Store store;
   private final HostLinks links;
@@ -43,24 +42,23 @@ public final class Intake {
                 .thenComparingLong(host -> guard.arrivalsOn(host.getId()))
                 .thenComparingInt(Host::getVmCount)
                 .thenComparing(Host::getName))
-        .orElseThrow(
-            () ->
-                new DroverException(
-                    HOST_UNREACHABLE,
-                    "images are kept on hosts, and none is connected; start an agent first"));
-  }
+        .orElseThrow(Intake::noHost); }
+
+public static DroverException noHost() {
+return new DroverException(HOST_UNREACHABLE, "images and snapshots are kept on hosts, and none is connected; start an agent first");
+}
 
   /** Must come before the host can finish storing, and be closed after {@link #record}. */
   public BlobGuard.Arrival begin(String hostId) throws InterruptedException {
     return guard.beginArrival(hostId);
   }
 
-  /** Runs {@code enter}, which makes an image of the blobs. If it makes none, they are removed. */
+  /** Runs {@code enter}, which makes an image or snapshot of the blobs. If it does not, they are removed. */
   @CanIgnoreReturnValue
   public <T> T record(
-      BlobGuard.Arrival arrival, StoreBlobsResponse stored, Function<Transaction, T> enter)
+      BlobGuard.Arrival arrival, Set<String> digests, Function<Transaction, T> enter)
       throws InterruptedException {
-    Set<String> digests = Inventory.digestsOf(stored.getFilesList());
+    
     arrival.claim(digests);
     store.update(
         tx -> {

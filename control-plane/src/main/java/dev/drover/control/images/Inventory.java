@@ -1,15 +1,16 @@
 package dev.drover.control.images;
 
-import static java.util.stream.Collectors.toSet;
-
+import dev.drover.control.records.SnapshotRecord;
+import dev.drover.control.store.Digests;
 import dev.drover.control.store.Transaction;
 import dev.drover.v1.Image;
-import dev.drover.v1.ImageFile;
+import dev.drover.v1.Snapshot;
+import dev.drover.v1.SnapshotContent;
 import java.util.Collection;
 import java.util.List;
 import java.util.Set;
 
-/** Records which blobs each host has, and keeps each image's list of hosts true to that. */
+/** Records which blobs each host has, and keeps the hosts of images and snapshots true to that. */
 public final class Inventory {
   private Inventory() {}
 
@@ -21,39 +22,62 @@ public final class Inventory {
     add(tx, hostId, has.stream().filter(digest -> !had.contains(digest)).toList());
   }
 
-  /** Has the images on a host show its new name. */
+  /** Has the images and snapshots on a host show its new name. */
   public static void hostRenamed(Transaction tx, String hostId) {
-    refreshImages(tx, tx.blobs().onHost(hostId));
+    refresh(tx, tx.blobs().onHost(hostId));
   }
 
   static void add(Transaction tx, String hostId, Collection<String> digests) {
     digests.forEach(digest -> tx.blobs().add(hostId, digest));
-    refreshImages(tx, digests);
+    refresh(tx, digests);
   }
 
   public static void remove(Transaction tx, String hostId, Collection<String> digests) {
     digests.forEach(digest -> tx.blobs().remove(hostId, digest));
-    refreshImages(tx, digests);
+    refresh(tx, digests);
   }
 
-  static Set<String> digestsOf(List<ImageFile> files) {
-    return files.stream().map(ImageFile::getDigest).collect(toSet());
-  }
+  /**
+ * Returns a snapshot with its hosts and missing base as they are now. A base that is known only by
+ * its sources takes the files of an image from those, once there is one.
+ */
+public static SnapshotRecord located(Transaction tx, SnapshotRecord record) {
+SnapshotContent saved = record.getSnapshot().getContent();
+SnapshotContent content = Digests.areKnown(saved.getBase()) ? saved : Bases.find(tx, saved).orElse(saved);
+// A stopped VM with no disk leaves nothing but its base.
+Set<String> own = content.getFilesCount() > 0 ? Digests.ownOf(content) : Digests.of(content);
+SnapshotRecord.Builder next = record.toBuilder();
+next.getSnapshotBuilder().setContent(content).clearHosts().addAllHosts(tx.blobs().namesOfHostsWithAll(own))
+.clearMissingBase().addAllMissingBase(Bases.missing(tx, content.getBase()));
+return next.build();
+}
+
+static void refreshSnapshots(Transaction tx, Collection<SnapshotRecord> snapshots) {
+for (SnapshotRecord record : snapshots) {
+SnapshotRecord next = located(tx, record);
+if (!next.equals(record)) {
+Snapshot snapshot = next.getSnapshot();
+String base = snapshot.getMissingBaseCount() > 0 ? ", and lacks its base" : "";
+tx.snapshots().save(next, isOn(snapshot.getHostsCount()) + base);
+}
+}
+}
 
   static Image withHosts(Transaction tx, Image image) {
-    List<String> hosts = tx.blobs().namesOfHostsWithAll(digestsOf(image.getFilesList()));
+    List<String> hosts = tx.blobs().namesOfHostsWithAll(Digests.of(image.getFilesList()));
     return image.toBuilder().clearHosts().addAllHosts(hosts).build();
   }
 
-  private static void refreshImages(Transaction tx, Collection<String> digests) {
+  private static void refresh(Transaction tx, Collection<String> digests) {
     for (String digest : digests) {
       for (Image image : tx.images().needing(digest)) {
         Image next = withHosts(tx, image);
         if (!next.equals(image)) {
-          int hosts = next.getHostsCount();
-          tx.images().save(next, "is on %d %s".formatted(hosts, hosts == 1 ? "host" : "hosts"));
-        }
-      }
-    }
-  }
+          tx.images().save(next, isOn(next.getHostsCount())); } } }
+refreshSnapshots(tx, digests.stream().flatMap(digest -> tx.snapshots().needing(digest).stream()).distinct().toList());
+}
+
+private static String isOn(int hosts) {
+return "is on %d %s".formatted(hosts, hosts == 1 ? "host" : "hosts");
+}
 }

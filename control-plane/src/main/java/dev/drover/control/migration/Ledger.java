@@ -43,9 +43,7 @@ final class Ledger {
   /** Checks a migration, holds room for it, and records it. An empty {@code to} means any host. */
   Operation begin(Transaction tx, VmRecord record, String to, String requestId) {
     Vm vm = record.getVm();
-    if (!vm.getOperationId().isEmpty()) {
-      throw Refusals.inProgress(tx.operations().get(vm.getOperationId()));
-    }
+    Refusals.requireIdle(tx, record);
     if (vm.getState() != Vm.State.RUNNING && vm.getState() != Vm.State.PAUSED) {
       throw Refusals.wrongState(vm, "migrate");
     }

@@ -10,6 +10,7 @@ import dev.drover.v1.Event;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.Operation;
 import dev.drover.v1.PullProgress;
+import dev.drover.v1.TransferProgress;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.Map;
@@ -18,7 +19,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.UnaryOperator;
 
 /**
- * Shows operations as they are now: as stored, plus the byte counts of a migration or a pull, which
+ * Shows operations as they are now: as stored, plus the byte counts of a migration, pull or transfer, which
  * change too often to be worth an fsync each.
  */
 public final class OperationFeed {
@@ -51,7 +52,12 @@ public final class OperationFeed {
     show(operationId, operation -> operation.hasPull() ? operation.setPull(progress) : operation);
   }
 
-  /** Shows the operation as it is stored. */
+  /** Shows a transfer's progress, until the operation is next stored. */
+public void show(String operationId, TransferProgress progress) {
+show(operationId, operation -> operation.setTransfer(progress));
+}
+
+/** Shows the operation as it is stored. */
   public void hide(String operationId) {
     liveProgress.remove(operationId);
   }

@@ -6,12 +6,13 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.Message;
 import com.google.rpc.Status;
 import dev.drover.control.store.Ids;
+import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.settings.Choices;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Vm;
-import java.util.function.Supplier;
+import java.util.function.Function;
 
 /** The stored life of an operation: RUNNING, and then SUCCEEDED, FAILED or CANCELLED for good. */
 public final class Operations {
@@ -34,11 +35,12 @@ public final class Operations {
   }
 
   /** Starts an operation or, if the request is a retry, returns its first one as that is now. */
-  public static Operation once(
-      Transaction tx, String requestId, Message request, Supplier<Operation> start) {
-    return tx.operations()
-        .get(tx.requests().once(requestId, request, Operation.parser(), start).getId());
-  }
+public static Operation begin(Store store, String requestId, Message request, Function<Transaction, Operation> start) {
+return store.write(tx -> {
+Operation first = tx.requests().once(requestId, request, Operation.parser(), () -> start.apply(tx));
+return tx.operations().get(first.getId());
+});
+}
 
   public static boolean isRunning(Operation operation) {
     return operation.getState() == Operation.State.RUNNING;

@@ -11,6 +11,7 @@ import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.images.BlobGuard;
 import dev.drover.control.images.Intake;
+import dev.drover.control.store.Digests;
 import dev.drover.control.store.Store;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
@@ -94,7 +95,7 @@ final class Downloader {
       }
       if (message.hasStored()) {
         StoreBlobsResponse stored = message.getStored();
-        intake.record(arrival, stored, tx -> outcomes.stored(tx, line.waiters(), leader, stored));
+        intake.record(arrival, Digests.of(stored.getFilesList()), tx -> outcomes.stored(tx, line.waiters(), leader, stored));
       } else if (message.getUnchanged() && !request.getKnownDigest().isEmpty()) {
         store.update(tx -> outcomes.unchanged(tx, line.waiters(), leader));
       } else {

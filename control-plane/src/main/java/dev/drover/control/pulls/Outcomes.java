@@ -67,7 +67,7 @@ final class Outcomes {
 
   void fail(Transaction tx, String operationId, DroverException why) {
     Operation operation = tx.operations().get(operationId);
-    if (operation.getKind() == Operation.Kind.CREATE_VM) {
+    if (operation.getKind() != Operation.Kind.PULL_IMAGE) {
       creates.abandon(tx, operation, why);
     } else {
       tx.pulls().delete(operationId);
@@ -135,7 +135,7 @@ final class Outcomes {
 
   private void succeed(Transaction tx, PullRecord pull, Image image, String message) {
     Operation operation = tx.operations().get(pull.getOperationId());
-    if (operation.getKind() == Operation.Kind.CREATE_VM) {
+    if (operation.getKind() != Operation.Kind.PULL_IMAGE) {
       creates.imageArrived(tx, operation, image);
       return;
     }

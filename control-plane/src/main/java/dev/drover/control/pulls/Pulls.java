@@ -4,6 +4,7 @@ import static dev.drover.v1.ErrorReason.DOWNLOAD_FAILED;
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.Message;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.images.Intake;
@@ -90,8 +91,7 @@ public final class Pulls {
 
   public Operation pullImage(PullImageRequest request) {
     Message logged = request.toBuilder().setOptions(storable(request.getOptions())).build();
-    return store.write(
-        tx -> Operations.once(tx, request.getRequestId(), logged, () -> beginPull(tx, request)));
+    return Operations.begin(store, request.getRequestId(), logged, tx -> beginPull(tx, request));
   }
 
   /** Creates a VM, after pulling its image if that is named by a source and has to be. */
@@ -100,11 +100,16 @@ public final class Pulls {
         request.hasPull()
             ? request.toBuilder().setPull(storable(request.getPull())).build()
             : request;
-    return store.write(
-        tx -> Operations.once(tx, request.getRequestId(), logged, () -> beginCreate(tx, request)));
+    return Operations.begin(store, request.getRequestId(), logged, tx -> beginCreate(tx, request));
   }
 
-  /** Cancels a PULL_IMAGE. Its download goes on if another operation waits for it. */
+  /** Pulls the image that a new VM's operation waits for, and then has that go on. */
+public void pullFor(Transaction tx, Operation operation, ImageSource source, PullOptions options) {
+checkOptions(source, options);
+enqueue(tx, operation, PullRecord.newBuilder().setSource(source.toString()), options);
+}
+
+/** Cancels a PULL_IMAGE. Its download goes on if another operation waits for it. */
   public void cancel(Transaction tx, Operation operation) {
     String message = "the pull of %s was cancelled".formatted(operation.getTargetName());
     outcomes.fail(tx, operation.getId(), new DroverException(OPERATION_CANCELLED, message));
@@ -149,10 +154,10 @@ public final class Pulls {
       return creates.create(tx, request, image.get());
     }
     Operation operation = creates.createWithoutImage(tx, request, source);
-    return enqueue(tx, operation, PullRecord.newBuilder().setSource(source.toString()), options);
+    pullFor(tx, operation, source, options); return operation;
   }
 
-  private Operation enqueue(
+  @CanIgnoreReturnValue private Operation enqueue(
       Transaction tx, Operation operation, PullRecord.Builder pull, PullOptions options) {
     lines.requireRoomFor(pull.getSource());
     pull.setOperationId(operation.getId())
@@ -168,17 +173,17 @@ public final class Pulls {
   }
 
   private static ImageSource sourceOf(String text, PullOptions options) {
-    ImageSource source = Sources.parse(text);
+    ImageSource source = Sources.parse(text); checkOptions(source, options); return source; }
+
+private static void checkOptions(ImageSource source, PullOptions options) {
     if (source instanceof ImageSource.Reference && !options.getChecksum().isEmpty()) {
       throw new DroverException(
           INVALID_REQUEST,
-          "a checksum is for a URL; pin an image in a registry with REPOSITORY@sha256:DIGEST");
-    }
-    return source;
+          "a checksum is for a URL; pin an image in a registry with REPOSITORY@sha256:DIGEST"); }
   }
 
   /** Not even a hash of the credentials is stored, since a weak password can be found from one. */
-  private static PullOptions storable(PullOptions options) {
+  public static PullOptions storable(PullOptions options) {
     return options.toBuilder().clearCredentials().build();
   }
 

@@ -22,13 +22,22 @@ public final class BlobTable {
   }
 
   /** Returns the names of the hosts that have every one of the blobs, in order. */
-  public List<String> namesOfHostsWithAll(Set<String> digests) {
-    String sql =
+public List<String> namesOfHostsWithAll(Set<String> digests) {
+return hostsWithAll("name", digests);
+}
+
+public List<String> idsOfHostsWithAll(Set<String> digests) {
+return hostsWithAll("id", digests);
+}
+
+private List<String> hostsWithAll(String column, Set<String> digests) {
+if (digests.isEmpty()) { return List.of(); }
+String sql =
         """
-        SELECT name FROM blobs JOIN hosts ON id = host_id WHERE digest IN (%s)
-        GROUP BY name HAVING COUNT(*) = %d ORDER BY name
+        SELECT %1$s FROM blobs JOIN hosts ON id = host_id WHERE digest IN (%2$s)
+        GROUP BY %1$s HAVING COUNT(*) = %3$d ORDER BY %1$s
         """
-            .formatted(String.join(", ", Collections.nCopies(digests.size(), "?")), digests.size());
+            .formatted(column, String.join(", ", Collections.nCopies(digests.size(), "?")), digests.size());
     return session.strings(sql, digests.toArray());
   }
 

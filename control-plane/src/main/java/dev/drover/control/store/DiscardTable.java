@@ -9,13 +9,14 @@ import java.util.Set;
 
 /**
  * The blobs that each host is to remove, and from when. A discarded blob stays for as long as an
- * image, a VM or a migration needs it, so to discard one is always safe.
+ * image, a VM, a snapshot or a migration needs it, so to discard one is always safe.
  */
 public final class DiscardTable {
-  private static final String NO_IMAGE_OR_VM =
+  private static final String UNPINNED =
       """
       NOT EXISTS (SELECT 1 FROM image_files f WHERE f.digest = b.digest)
       AND NOT EXISTS (SELECT 1 FROM vm_files f WHERE f.digest = b.digest)
+      AND NOT EXISTS (SELECT 1 FROM snapshot_files f WHERE f.digest = b.digest)
       """;
 
   private final Session session;
@@ -37,7 +38,13 @@ public final class DiscardTable {
         grace.isZero() ? 0 : session.now().plus(grace).toEpochMilli());
   }
 
-  public void remove(String hostId, String digest) {
+  /** Makes a blob due at once on all hosts, since any may have the remains of a broken transfer. */
+public void addEverywhereIfUnneeded(String digest) {
+String sql = "SELECT id FROM hosts, (SELECT CAST(? AS TEXT) AS digest) b WHERE " + UNPINNED;
+session.strings(sql, digest).forEach(hostId -> add(hostId, digest, Duration.ZERO));
+}
+
+public void remove(String hostId, String digest) {
     session.execute("DELETE FROM discarded_blobs WHERE host_id = ? AND digest = ?", hostId, digest);
   }
 
@@ -48,7 +55,7 @@ public final class DiscardTable {
   /** Returns the ids of the hosts that may have something {@link #dueOn} them. */
   public List<String> hostsWithDue() {
     return session.strings(
-        "SELECT DISTINCT host_id FROM discarded_blobs b WHERE due_time <= ? AND " + NO_IMAGE_OR_VM,
+        "SELECT DISTINCT host_id FROM discarded_blobs b WHERE due_time <= ? AND " + UNPINNED,
         session.now().toEpochMilli());
   }
 
@@ -72,7 +79,7 @@ public final class DiscardTable {
                 .flatMap(migration -> migration.getAssignment().getFilesList().stream())
                 .map(ImageFile::getDigest)
                 .collect(toSet());
-    String sql = "SELECT digest FROM %s AND %s ORDER BY digest".formatted(rows, NO_IMAGE_OR_VM);
+    String sql = "SELECT digest FROM %s AND %s ORDER BY digest".formatted(rows, UNPINNED);
     return session.strings(sql, arguments).stream()
         .filter(digest -> !migrating.contains(digest))
         .toList();

@@ -4,7 +4,6 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.Timestamp;
 import dev.drover.v1.Event;
 import dev.drover.v1.Image;
-import dev.drover.v1.ImageFile;
 import dev.drover.v1.ResourceKind;
 import java.util.List;
 import java.util.Map;
@@ -33,19 +32,13 @@ public final class ImageTable extends ResourceTable<Image> {
   @CanIgnoreReturnValue
   @Override
   public Image save(Image image, String message) {
-    session.execute("DELETE FROM image_files WHERE image_id = ?", image.getId());
-    for (ImageFile file : image.getFilesList()) {
-      session.execute(
-          "INSERT INTO image_files (image_id, digest) VALUES (?, ?) ON CONFLICT DO NOTHING",
-          image.getId(),
-          file.getDigest());
-    }
-    return super.save(image, message);
+    Pins.ofImages(session).set(image.getId(), Digests.of(image.getFilesList()));
+return super.save(image, message);
   }
 
   @Override
   public void delete(Image image, String message) {
-    session.execute("DELETE FROM image_files WHERE image_id = ?", image.getId());
+    Pins.ofImages(session).clear(image.getId());
     super.delete(image, message);
   }
 

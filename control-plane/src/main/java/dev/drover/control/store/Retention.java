@@ -18,12 +18,12 @@ public final class Retention {
 
   private Retention() {}
 
-  /** Drops the request ids, operations and join tokens whose time is up. */
+  /** Drops the request ids, operations, join tokens and staged snapshots whose time is up. */
   public static void enforce(Store store) {
     store.update(
         tx -> {
           tx.requests().dropBefore(tx.now().minus(REQUEST_IDS));
-          tx.joinTokens().dropExpired();
+          tx.joinTokens().dropExpired(); tx.staged().dropExpired();
         });
     int dropped;
     do {

@@ -27,7 +27,13 @@ public final class Transaction {
     return new ImageTable(session);
   }
 
-  public OperationTable operations() {
+  public SnapshotTable snapshots() { return new SnapshotTable(session); }
+
+public StagedTable staged() { return new StagedTable(session); }
+
+public CopyTable copies() { return new CopyTable(session); }
+
+public OperationTable operations() {
     return new OperationTable(session);
   }
 

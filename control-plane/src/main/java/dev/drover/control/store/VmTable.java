@@ -3,7 +3,6 @@ package dev.drover.control.store;
 import com.google.protobuf.Timestamp;
 import dev.drover.control.records.VmRecord;
 import dev.drover.v1.Event;
-import dev.drover.v1.ImageFile;
 import dev.drover.v1.ResourceKind;
 import dev.drover.v1.Vm;
 import java.util.List;
@@ -29,26 +28,19 @@ public final class VmTable extends ResourceTable<VmRecord> {
     return listing(Listing.Order.BY_NAME).where("image_id = ?", imageId).page(request, _ -> true);
   }
 
-  /** Lists the VMs that have an image and no host, the oldest first. */
-  public Page<VmRecord> pagePending(Page.Request request) {
-    return listing(Listing.Order.OLDEST_FIRST)
-        .where("host_id = '' AND image_id <> ''")
-        .page(request, _ -> true);
-  }
+  /** Lists the VMs that wait for room, and not for a pull, the oldest first. */
+public Page<VmRecord> pagePending(Page.Request request) {
+return listing(Listing.Order.OLDEST_FIRST).where("host_id = ''").page(request, record -> record.getVm().getOperationId().isEmpty());
+}
 
-  /** Keeps a VM's files on the hosts until it is deleted, whatever becomes of its image. */
-  public void pinFiles(VmRecord record) {
-    for (ImageFile file : record.getFilesList()) {
-      session.execute(
-          "INSERT INTO vm_files (vm_id, digest) VALUES (?, ?) ON CONFLICT DO NOTHING",
-          record.getVm().getId(),
-          file.getDigest());
-    }
-  }
+/** Keeps just the blobs that a VM needs now, whatever becomes of its image or snapshot. */
+public void pinFiles(VmRecord record) {
+Pins.ofVms(session).set(record.getVm().getId(), Digests.of(record));
+}
 
-  @Override
+@Override
   public void delete(VmRecord record, String message) {
-    session.execute("DELETE FROM vm_files WHERE vm_id = ?", record.getVm().getId());
+    Pins.ofVms(session).clear(record.getVm().getId());
     super.delete(record, message);
   }
 

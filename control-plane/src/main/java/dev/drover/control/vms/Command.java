@@ -58,7 +58,9 @@ public record Command(Operation.Kind kind, Order order) {
     return new Command(Operation.Kind.RESUME_VM, order(Order.Verb.RESUME).build());
   }
 
-  public static Command delete(boolean force) {
+  static Command restore() { return new Command(Operation.Kind.RESTORE_VM, order(Order.Verb.RESTORE).build()); }
+
+public static Command delete(boolean force) {
     return new Command(Operation.Kind.DELETE_VM, order(Order.Verb.DELETE).setForce(force).build());
   }
 
@@ -67,8 +69,9 @@ public record Command(Operation.Kind kind, Order order) {
     if (VmRecords.awaitsImage(record)) {
       return order.getVerb() == Order.Verb.DELETE;
     }
-    return order.getForce()
-        && order.getVerb() != Order.Verb.REBOOT
+    if (record.hasRestoration() && order.getVerb() != Order.Verb.DELETE) { return false; }
+return order.getForce()
+        && !record.getSaving() && order.getVerb() != Order.Verb.REBOOT
         && !record.getMigrating()
         && record.getOrder().getVerb() != Order.Verb.DELETE;
   }
@@ -92,7 +95,8 @@ public record Command(Operation.Kind kind, Order order) {
       case PAUSE -> between(Vm.State.RUNNING, Vm.State.PAUSED, state);
       case RESUME -> between(Vm.State.PAUSED, Vm.State.RUNNING, state);
       case DELETE -> hasVmm(state) && !order.getForce() ? Verdict.REFUSE : Verdict.ORDER;
-      case RESTORE, VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
+      case RESTORE -> switch (state) { case RUNNING, PAUSED, STOPPED, CRASHED, FAILED -> Verdict.ORDER; default -> Verdict.REFUSE; };
+case VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
     };
   }
 

@@ -9,6 +9,7 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
+import dev.drover.v1.SnapshotBase;
 import dev.drover.v1.VmSpec;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -41,7 +42,12 @@ final class Disks {
     return Sizes.within(0, LARGEST, asked, "storage");
   }
 
-  static long storageFor(Image image, long asked) {
+  /** Checks a root disk that exists, which is as long as its image made it. */
+static long savedStorage(long bytes) {
+return bytes > 0 && bytes <= LARGEST ? bytes : storage(bytes);
+}
+
+static long storageFor(Image image, long asked) {
     long imageDisk = filesOf(image, ImageFile.Role.DISK).mapToLong(ImageFile::getSizeBytes).sum();
     long imageMib = Math.ceilDiv(imageDisk, MIB);
     if (asked == 0) {
@@ -85,7 +91,15 @@ final class Disks {
 
   /** Fails if a VM with this complete spec has more disks than a VMM can attach. */
   static void requireSlots(VmSpec spec, Image image) {
-    long layers = filesOf(image, ImageFile.Role.LAYER).count();
+requireSlots(spec, image.getFilesList(), "image '%s'".formatted(image.getName()));
+}
+
+static void requireSlots(VmSpec spec, SnapshotBase base) {
+requireSlots(spec, base.getFilesList(), "the snapshot");
+}
+
+private static void requireSlots(VmSpec spec, List<ImageFile> files, String owner) {
+long layers = files.stream().filter(file -> file.getRole() == ImageFile.Role.LAYER).count();
     long disks =
         layers
             + (spec.getStorageBytes() > 0 ? 1 : 0)
@@ -94,9 +108,9 @@ final class Disks {
     if (disks > MOST_DISKS) {
       throw new DroverException(
           LIMIT_EXCEEDED,
-          ("a VM has at most %d disks, and this one would have %d with the %d layers of image '%s';"
+          ("a VM has at most %d disks, and this one would have %d with the %d layers of %s;"
                   + " ask for fewer data disks, or merge some layers")
-              .formatted(MOST_DISKS, disks, layers, image.getName()));
+              .formatted(MOST_DISKS, disks, layers, owner));
     }
   }
 

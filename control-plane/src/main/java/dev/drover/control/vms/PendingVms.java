@@ -1,12 +1,15 @@
 package dev.drover.control.vms;
 
+import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
+import dev.drover.control.store.Transaction;
 import dev.drover.control.tasks.Wakeup;
 import dev.drover.control.tasks.Workers;
 import dev.drover.v1.Event;
 import dev.drover.v1.Host;
+import dev.drover.v1.Operation;
 import java.util.HashMap;
 import java.util.Map;
 
@@ -54,14 +57,24 @@ public final class PendingVms {
     }
   }
 
-  private Page<VmRecord> placePage(Page.Request request) {
+  /** Gives a clone that has found a host an operation, so that it ends as if it had not waited. */
+private static VmRecord withOperation(Transaction tx, VmRecord record) {
+if (!record.hasRestoration() || record.getVm().getHostId().isEmpty()) { return record; }
+Operation.Builder operation = Operations.draft(Operation.Kind.CLONE_VM, record.getVm(), "");
+Operations.save(tx, operation.setMessage(Narration.activity(operation.getKind(), record)));
+VmRecord.Builder next = record.toBuilder();
+next.getVmBuilder().setOperationId(operation.getId());
+return next.build();
+}
+
+private Page<VmRecord> placePage(Page.Request request) {
     return store.write(
         tx -> {
           Page<VmRecord> page = tx.vms().pagePending(request);
           for (VmRecord record : page.items()) {
             VmRecord next = placements.place(tx, record);
             if (!next.equals(record)) {
-              tx.vms().save(next, next.getVm().getScheduling().getSummary());
+              tx.vms().save(withOperation(tx, next), next.getVm().getScheduling().getSummary());
             }
           }
           return page;

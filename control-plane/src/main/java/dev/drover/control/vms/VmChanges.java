@@ -32,9 +32,9 @@ public final class VmChanges {
 
   public Operation order(Transaction tx, VmRecord record, Command command, String requestId) {
     Vm vm = record.getVm();
-    if (!vm.getOperationId().isEmpty() && !command.replacesOperationOf(record)) {
-      throw Refusals.inProgress(tx.operations().get(vm.getOperationId()));
-    }
+    if (vm.getOperationId().isEmpty() ? command.kind() != Operation.Kind.DELETE_VM : !command.replacesOperationOf(record)) {
+Refusals.requireIdle(tx, record);
+}
     tx.hosts().find(vm.getHostId()).ifPresent(Hosts::requireReachable);
     Operation.Builder operation = Operations.draft(command.kind(), vm, requestId);
     return switch (command.judge(vm)) {
@@ -48,7 +48,7 @@ public final class VmChanges {
     };
   }
 
-  /** Has a running create undo its work. It ends as cancelled once the VM is gone. */
+  /** Has a running create or clone undo its work. It ends as cancelled once the VM is gone. */
   public void cancelCreate(Transaction tx, Operation operation) {
     VmRecord record = tx.vms().get(operation.getTargetId());
     String message = "the creation of VM '%s' was cancelled".formatted(operation.getTargetName());
@@ -88,7 +88,7 @@ public final class VmChanges {
     return Operations.succeed(tx, operation, "deleted");
   }
 
-  private Operation giveOrder(
+  Operation giveOrder(
       Transaction tx, VmRecord record, Order order, Operation.Builder operation) {
     String activity = Narration.activity(operation.getKind(), record);
     VmRecord ordered = tx.vms().save(VmRecords.ordered(record, order, operation.getId()), activity);

@@ -4,6 +4,8 @@ import static dev.drover.v1.ErrorReason.NO_HOST_FITS;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.v1.Order;
+import dev.drover.agent.v1.Restoration;
+import dev.drover.control.images.Bases;
 import dev.drover.control.images.Sources;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
@@ -15,19 +17,14 @@ import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.Host;
 import dev.drover.v1.Image;
 import dev.drover.v1.Operation;
+import dev.drover.v1.Placement;
 import dev.drover.v1.PullProgress;
 import dev.drover.v1.Scheduling;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmSpec;
-import java.util.stream.Stream;
 
 /** Takes a new VM as far as its first host: at once, or when its image has been pulled. */
 public final class VmCreates {
-  /** Leaves room in a name of 63 characters for a dash and {@link #NAME_SUFFIX} digits. */
-  private static final int NAME_STEM = 56;
-
-  private static final int NAME_SUFFIX = 6;
-
   private final Placements placements;
 
   public VmCreates(Placements placements) {
@@ -41,25 +38,28 @@ public final class VmCreates {
 
   /** Makes a VM that is PENDING until {@link #imageArrived} or {@link #abandon}. */
   public Operation createWithoutImage(Transaction tx, CreateVmRequest request, ImageSource source) {
-    String pulling = "pulling " + source;
     VmRecord.Builder record = draft(tx, request, Sources.nameOf(source)).toBuilder();
-    Operation.Builder operation = operationFor(record.build(), request);
-    record
-        .getVmBuilder()
-        .setOperationId(operation.getId())
-        .getSpecBuilder()
-        .setImage(source.toString());
-    Scheduling why = Scheduling.newBuilder().setSummary(pulling).build();
+record.getVmBuilder().getSpecBuilder().setImage(source.toString());
+return awaitPull(tx, record.build(), operationFor(record.build(), request), source);
+}
+
+static Operation awaitPull(Transaction tx, VmRecord draft, Operation.Builder operation, ImageSource source) {
+String pulling = "pulling " + source;
+tx.vms().pinFiles(draft);
+VmRecord.Builder record = draft.toBuilder();
+record.getVmBuilder().setOperationId(operation.getId());
+Scheduling why = Scheduling.newBuilder().setSummary(pulling).build();
     tx.vms().save(VmRecords.pending(record.build(), why), pulling);
     return Operations.save(
         tx, operation.setMessage(pulling).setPull(PullProgress.getDefaultInstance()));
   }
 
-  /** Goes on with a create, or ends it if its spec does not suit the image. */
+  /** Goes on with a create or a clone, or ends it if the image does not suit it. */
   public void imageArrived(Transaction tx, Operation operation, Image image) {
     VmRecord record;
     try {
-      record = withImage(tx.vms().get(operation.getTargetId()), image);
+      VmRecord waiting = tx.vms().get(operation.getTargetId());
+record = waiting.hasRestoration() ? withBase(tx, waiting) : withImage(waiting, image);
     } catch (DroverException e) {
       abandon(tx, operation, e);
       return;
@@ -76,7 +76,7 @@ public final class VmCreates {
   }
 
   @CanIgnoreReturnValue
-  private Operation place(Transaction tx, VmRecord unplaced, Operation.Builder operation) {
+  Operation place(Transaction tx, VmRecord unplaced, Operation.Builder operation) {
     tx.vms().pinFiles(unplaced);
     VmRecord.Builder record = placements.place(tx, unplaced).toBuilder();
     String summary = record.getVm().getScheduling().getSummary();
@@ -102,12 +102,8 @@ public final class VmCreates {
   private static VmRecord draft(Transaction tx, CreateVmRequest request, String imageName) {
     VmSpec.Builder spec = VmSpecs.begin(request.getSpec());
     VmRecord.Builder record = VmRecord.newBuilder();
-    if (!spec.getPlacement().getHost().isEmpty()) {
-      Host pinned = tx.hosts().resolve(spec.getPlacement().getHost());
-      spec.getPlacementBuilder().setHost(pinned.getName());
-      record.setPinnedHostId(pinned.getId());
-    }
-    String name = request.getName().isEmpty() ? inventName(tx, imageName) : request.getName();
+    if (spec.hasPlacement()) { spec.setPlacement(pin(tx, spec.getPlacement(), record)); }
+    String name = request.getName().isEmpty() ? tx.vms().inventName(imageName) : request.getName();
     tx.vms().requireFreeName(name);
     return record
         .setVm(
@@ -128,14 +124,19 @@ public final class VmCreates {
     VmRecord.Builder record = draft.toBuilder();
     Vm.Builder vm = record.getVmBuilder();
     vm.setImageId(image.getId()).setSpec(VmSpecs.finish(vm.getSpec(), image, vm.getName()));
-    return record.addAllFiles(image.getFilesList()).setGuest(image.getGuest()).build();
+    return record.addAllFiles(image.getFilesList()).setGuest(image.getGuest()).setOrigin(Bases.originOf(image)).build();
   }
 
-  private static String inventName(Transaction tx, String imageName) {
-    String stem = imageName.substring(0, Math.min(imageName.length(), NAME_STEM));
-    return Stream.generate(() -> stem + "-" + Ids.next().substring(0, NAME_SUFFIX))
-        .filter(name -> tx.vms().named(name).isEmpty())
-        .findFirst()
-        .orElseThrow();
-  }
+  private static VmRecord withBase(Transaction tx, VmRecord clone) {
+Restoration.Builder restoration = clone.getRestoration().toBuilder();
+return VmRecords.cloning(clone, restoration.setContent(Bases.require(tx, restoration.getContent())).build());
+}
+
+/** Binds a new VM to the host that a placement names, if any, and returns it with that name. */
+static Placement pin(Transaction tx, Placement asked, VmRecord.Builder record) {
+if (asked.getHost().isEmpty()) { return asked; }
+Host pinned = tx.hosts().resolve(asked.getHost());
+record.setPinnedHostId(pinned.getId());
+return asked.toBuilder().setHost(pinned.getName()).build();
+}
 }

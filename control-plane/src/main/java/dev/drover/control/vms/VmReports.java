@@ -2,20 +2,21 @@ package dev.drover.control.vms;
 
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.store.Transaction;
 import dev.drover.v1.Operation;
+import dev.drover.v1.TransferProgress;
 import dev.drover.v1.Vm;
 
 /** Applies what hosts say of their VMs, and ends the operations that were waiting to hear it. */
 public final class VmReports {
   private final Placements placements;
-  private final VmChanges changes;
+  private final VmChanges changes; private final VmRestores restores; private final OperationFeed feed;
 
-  public VmReports(Placements placements, VmChanges changes) {
-    this.placements = placements;
-    this.changes = changes;
+public VmReports(Placements placements, VmChanges changes, VmRestores restores, OperationFeed feed) {
+this.placements = placements; this.changes = changes; this.restores = restores; this.feed = feed;
   }
 
   /** Applies a report, unless it is from another host or epoch than the VM's placement. */
@@ -31,7 +32,11 @@ public final class VmReports {
     VmRecord after = VmRecords.observed(before, report);
     boolean orderEnded =
         VmRecords.awaitsOrder(before) && report.getGeneration() == before.getGeneration();
-    if (orderEnded) {
+    if (report.hasTransfer() && !orderEnded && VmRecords.awaitsOrder(before) && before.getOrder().getVerb() == Order.Verb.RESTORE) {
+TransferProgress progress = report.getTransfer().toBuilder().setHost(before.getVm().getHost()).build();
+tx.afterCommit(() -> feed.show(before.getVm().getOperationId(), progress));
+}
+if (orderEnded) {
       endOrder(tx, before, after, report);
     } else if (!after.equals(before)) {
       tx.vms().save(after, Narration.change(before, after));
@@ -42,14 +47,18 @@ public final class VmReports {
   }
 
   private void endOrder(Transaction tx, VmRecord before, VmRecord after, VmReport report) {
-    Operation.Builder operation = tx.operations().get(before.getVm().getOperationId()).toBuilder();
+    Operation.Builder operation = feed.withProgress(tx.operations().get(before.getVm().getOperationId())).toBuilder();
     boolean deleting = before.getOrder().getVerb() == Order.Verb.DELETE;
     if (deleting && report.getDeleted()) {
       placements.remove(tx, before);
       end(tx, operation, before, report, "deleted");
     } else if (!deleting && report.hasOrderError() && isCreate(operation)) {
       changes.undoCreate(tx, after, report.getOrderError());
-    } else if (!deleting || report.hasOrderError()) {
+    } else if (before.getOrder().getVerb() == Order.Verb.RESTORE) {
+VmRecord ended = VmRecords.settled(restores.end(tx, after, !report.hasOrderError()));
+Vm vm = tx.vms().save(ended, report.hasOrderError() ? "was not restored" : "restored from its snapshot").getVm();
+end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
+} else if (!deleting || report.hasOrderError()) {
       Vm vm = tx.vms().save(VmRecords.settled(after), Narration.change(before, after)).getVm();
       end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
     }
@@ -66,11 +75,12 @@ public final class VmReports {
     } else if (report.hasOrderError()) {
       Operations.fail(tx, operation, report.getOrderError());
     } else {
-      Operations.succeed(tx, operation, result);
+      if (operation.hasTransfer()) { operation.getTransferBuilder().setDoneBytes(operation.getTransfer().getTotalBytes()); }
+Operations.succeed(tx, operation, result);
     }
   }
 
   private static boolean isCreate(Operation.Builder operation) {
-    return operation.getKind() == Operation.Kind.CREATE_VM;
+    return operation.getKind() == Operation.Kind.CREATE_VM || operation.getKind() == Operation.Kind.CLONE_VM;
   }
 }

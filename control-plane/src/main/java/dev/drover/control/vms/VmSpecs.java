@@ -4,10 +4,11 @@ import static dev.drover.control.vms.Sizes.MIB;
 
 import dev.drover.v1.Image;
 import dev.drover.v1.RestartPolicy;
+import dev.drover.v1.SnapshotBase;
 import dev.drover.v1.VmSpec;
 
 /** Fills in the spec of a new VM, and refuses what no VM can have. */
-final class VmSpecs {
+public final class VmSpecs {
   private static final int MOST_CPUS = 254;
   private static final long DEFAULT_MEMORY = 512 * MIB;
   private static final long LEAST_MEMORY = 64 * MIB;
@@ -47,7 +48,15 @@ final class VmSpecs {
     return spec.build();
   }
 
-  private static int cpus(long asked) {
+  /** Holds an imported snapshot's spec to the rules of a new VM's. It keeps its user-data. */
+public static VmSpec imported(VmSpec claimed, SnapshotBase base) {
+VmSpec.Builder spec = begin(claimed.toBuilder().clearStorageBytes().build()).setStorageBytes(Disks.savedStorage(claimed.getStorageBytes()));
+if (claimed.hasCloudInit()) { spec.getCloudInitBuilder().setUserData(claimed.getCloudInit().getUserData()); }
+Disks.requireSlots(spec.build(), base);
+return spec.build();
+}
+
+static int cpus(long asked) {
     if (asked > MOST_CPUS) {
       throw Sizes.impossible(
           "a VM cannot have %d CPUs; ask for 1 to %d".formatted(asked, MOST_CPUS));
@@ -55,7 +64,7 @@ final class VmSpecs {
     return Math.max(1, (int) asked);
   }
 
-  private static long memory(long asked) {
+  static long memory(long asked) {
     return asked == 0 ? DEFAULT_MEMORY : Sizes.within(LEAST_MEMORY, MOST_MEMORY, asked, "memory");
   }
 }
