@@ -7,13 +7,15 @@ import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.BlockMessage;
 import dev.drover.agent.v1.DeleteBlobsRequest;
 import dev.drover.agent.v1.DeleteBlobsResponse;
+import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.agent.v1.PullBlobsRequest;
 import dev.drover.agent.v1.PullBlobsResponse;
 import dev.drover.agent.v1.ReadBlobRequest;
 import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.blocks.BlobSender;
 import dev.drover.transport.blocks.BlockLink;
-import dev.drover.transport.blocks.BlockSender;
+import dev.drover.transport.blocks.Manifest;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.Calls;
@@ -23,6 +25,7 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
+import dev.drover.v1.TransferProgress;
 import io.grpc.ServerServiceDefinition;
 import io.grpc.stub.StreamObserver;
 import java.io.IOException;
@@ -30,6 +33,8 @@ import java.nio.channels.ClosedByInterruptException;
 import java.time.InstantSource;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.CancellationException;
+import java.util.concurrent.CompletableFuture;
 
 /** Serves the blob store to the control plane, and to the hosts that it names. */
 public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
@@ -98,6 +103,21 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
   }
 
   @Override
+  public void fetchBlobs(FetchBlobsRequest request, StreamObserver<TransferProgress> observer) {
+    Calls.serverStreaming(
+        observer,
+        stream -> {
+          CompletableFuture<Void> fetch = store.fetcher().ensure(request, stream::send);
+          stream.whenEnded(() -> fetch.cancel(false));
+          try {
+            fetch.join();
+          } catch (CancellationException e) {
+            throw new DroverException(ErrorReason.OPERATION_CANCELLED, "the caller has gone", e);
+          }
+        });
+  }
+
+  @Override
   public void allowRead(AllowReadRequest request, StreamObserver<AllowReadResponse> observer) {
     Calls.unary(
         observer,
@@ -143,15 +163,15 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
   }
 
   private void sendBlob(ServerStream<ReadBlobRequest, BlockMessage> stream) throws IOException {
-    BlobDigest digest = BlobDigest.parse(stream.expect("the digest").getDigest());
+    ReadBlobRequest opening = stream.expect("the digest");
+    BlobDigest digest = BlobDigest.parse(opening.getDigest());
     BlockLink link = new BlockLink(stream::send, () -> stream.expect("a reply").getReply());
     // The read has a pin of its own, since it may outlast the permit.
     try (var _ = store.pin(digest)) {
       Permits.Permit permit = permits.require(digest, Caller.current().name());
-      try (var staging = new Staging(store);
-          SparseFile blob = SparseFile.openForReading(store.path(digest));
-          var sender = new BlockSender(blob, staging.directory(), link)) {
-        sender.pass();
+      try (SparseFile blob = SparseFile.openForReading(store.path(digest));
+          Manifest manifest = store.manifests().manifest(digest)) {
+        BlobSender.send(blob, manifest, opening.getShortHashes(), link);
       }
       permits.end(permit);
     }

@@ -1,149 +1,127 @@
 package dev.drover.agent.blobs;
 
 import dev.drover.agent.peers.PeerChannels;
-import dev.drover.agent.v1.BlobServiceGrpc;
-import dev.drover.agent.v1.BlockMessage;
 import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.agent.v1.Peer;
-import dev.drover.agent.v1.ReadBlobRequest;
 import dev.drover.transport.blocks.BlobDigest;
-import dev.drover.transport.blocks.BlockReceiver;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.SparseFile;
-import dev.drover.transport.streams.ClientStream;
-import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImageFile;
-import dev.drover.v1.SnapshotFile;
 import dev.drover.v1.TransferProgress;
-import io.grpc.ManagedChannel;
 import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.time.Duration;
-import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
-import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Semaphore;
 import java.util.function.Consumer;
 import java.util.function.Function;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
 
-/**
- * Gets the blobs that this host lacks from hosts that have them, each once however many VMs ask.
- */
+/** Gets the blobs that this host lacks from hosts that have them, each once however many ask. */
 public final class BlobFetcher {
-  private static final Logger log = LoggerFactory.getLogger(BlobFetcher.class);
-  private static final int ATTEMPTS = 4;
-  private static final Duration FIRST_RETRY_DELAY = Duration.ofMillis(250);
+  private static final int MAX_TRANSFERS = 8;
+  private static final Duration REPORT_INTERVAL = Duration.ofMillis(100);
 
   private final BlobStore store;
-  private final Function<BlobDigest, Peer> locator;
-  private final PeerChannels peers;
-  private final Map<BlobDigest, CompletableFuture<Void>> underWay = new ConcurrentHashMap<>();
+  private final Ticker ticker;
+  private final BlobReader reader;
+  private final Semaphore turns = new Semaphore(MAX_TRANSFERS, true);
 
-  /** Makes a fetcher whose {@code locator} finds a host that has a blob and will hand it over. */
-  public BlobFetcher(BlobStore store, Function<BlobDigest, Peer> locator, PeerChannels peers) {
-    this.store = store;
-    this.locator = locator;
-    this.peers = peers;
-  }
+  /** Guarded by this object's monitor. */
+  private final Map<BlobDigest, Fetch> underWay = new HashMap<>();
 
   /**
-   * Returns a future that completes when the store has all of the files. Until then they are
-   * pinned.
+   * Makes the fetcher of a store, which also serves its FetchBlobs calls. The {@code locator} finds
+   * a host that has a blob and will hand it over.
    */
+  public BlobFetcher(BlobStore store, Function<BlobDigest, Peer> locator, PeerChannels peers) {
+    this(store, locator, peers, Ticker.SYSTEM);
+  }
+
+  BlobFetcher(
+      BlobStore store, Function<BlobDigest, Peer> locator, PeerChannels peers, Ticker ticker) {
+    this.store = store;
+    this.ticker = ticker;
+    this.reader = new BlobReader(store, locator, peers, ticker);
+    store.fetchWith(this);
+  }
+
+  /** Gets an image's files, as fast as it can and with no reports. */
   public CompletableFuture<Void> ensure(List<ImageFile> files) {
-    List<BlobStore.Pin> pins =
-        files.stream().map(BlobFetcher::digestOf).toList().stream().map(store::pin).toList();
-    return CompletableFuture.allOf(
-            files.stream()
-                .filter(file -> !store.has(digestOf(file)))
-                .map(this::fetchOnce)
-                .toArray(CompletableFuture<?>[]::new))
-        .whenComplete((_, _) -> pins.forEach(BlobStore.Pin::close));
+    return ensure(FetchBlobsRequest.newBuilder().addAllImageFiles(files).build(), _ -> {});
   }
 
   /**
    * Returns a future that completes when the store has all of the request's files. Until then they
-   * are pinned. Cancelling it harms nobody else who waits for one of them.
+   * are pinned. Cancelling it keeps what has arrived, and harms nobody else who waits for a file.
    *
-   * @param listener hears of the progress at most ten times a second, and once at the end
+   * @param listener hears of the progress at most ten times a second, and once at the end; if it
+   *     blocks or throws, only this caller is affected
    */
   public CompletableFuture<Void> ensure(
       FetchBlobsRequest request, Consumer<TransferProgress> listener) {
-    List<ImageFile> files = new ArrayList<>(request.getImageFilesList());
-    for (SnapshotFile file : request.getSnapshotFilesList()) {
-      files.add(
-          ImageFile.newBuilder()
-              .setDigest(file.getDigest())
-              .setSizeBytes(file.getSizeBytes())
-              .build());
+    List<WantedBlob> blobs = WantedBlob.allOf(request);
+    List<BlobStore.Pin> pins = blobs.stream().map(blob -> store.pin(blob.digest())).toList();
+    var throttle = new Throttle(request.getBandwidthBytes(), ticker.nanos());
+    List<Fetch> fetches = blobs.stream().map(blob -> join(blob, throttle)).toList();
+    var wait =
+        new FetchWait(
+            fetches,
+            listener,
+            () -> {
+              fetches.forEach(fetch -> fetch.leave(throttle));
+              pins.forEach(BlobStore.Pin::close);
+            });
+    return wait.start(REPORT_INTERVAL);
+  }
+
+  private synchronized Fetch join(WantedBlob blob, Throttle waiter) {
+    Fetch earlier = underWay.get(blob.digest());
+    if (earlier != null && earlier.join(waiter)) {
+      return earlier;
     }
-    long bytes =
-        request.getSnapshotFilesList().stream().mapToLong(SnapshotFile::getDataBytes).sum();
-    var end = TransferProgress.newBuilder().setDoneBytes(bytes).setTotalBytes(bytes).build();
-    return ensure(files).thenRun(() -> listener.accept(end));
+    var fetch = new Fetch(blob, ticker);
+    var _ = fetch.join(waiter);
+    if (store.has(blob.digest())) {
+      fetch.reachedEnd(blob.dataBytes());
+      fetch.done().complete(null);
+      return fetch;
+    }
+    underWay.put(blob.digest(), fetch);
+    // An abandoned fetch may still be writing to the same file.
+    CompletableFuture<Void> turn = earlier == null ? CompletableFuture.allOf() : earlier.done();
+    var _ = turn.whenCompleteAsync((_, _) -> run(fetch), Thread::startVirtualThread);
+    return fetch;
   }
 
-  private CompletableFuture<Void> fetchOnce(ImageFile file) {
-    return underWay.computeIfAbsent(
-        digestOf(file),
-        _ -> CompletableFuture.runAsync(() -> fetchWithRetries(file), Thread::startVirtualThread));
-  }
-
-  private void fetchWithRetries(ImageFile file) {
+  private void run(Fetch fetch) {
     try {
-      for (int attempt = 1; !store.has(digestOf(file)); attempt++) {
-        try {
-          fetch(file, locator.apply(digestOf(file)));
-        } catch (DroverException e) {
-          if (attempt == ATTEMPTS || e.reason() == ErrorReason.IMAGE_UNAVAILABLE) {
-            throw e;
-          }
-          log.warn("Fetching {} failed, and will go on: {}", file.getDigest(), e.getMessage());
-          Thread.sleep(FIRST_RETRY_DELAY.multipliedBy(1L << (2 * (attempt - 1))));
-        }
-      }
-    } catch (IOException | InterruptedException | DroverException e) {
-      throw DroverException.from(e)
-          .withContext("cannot get the image's " + file.getRole().name().toLowerCase(Locale.ROOT));
-    } finally {
-      underWay.remove(digestOf(file));
+      transfer(fetch);
+      fetch.done().complete(null);
+    } catch (Throwable e) {
+      fetch
+          .done()
+          .completeExceptionally(
+              DroverException.from(e).withContext("cannot get " + fetch.blob().title()));
     }
   }
 
-  private void fetch(ImageFile wanted, Peer peer) throws IOException {
-    BlobDigest digest = digestOf(wanted);
-    Path partial = store.partialPath(digest);
-    ManagedChannel channel = peers.open(peer);
-    try (SparseFile file = SparseFile.openForWriting(partial, wanted.getSizeBytes());
-        ClientStream<BlockMessage, ReadBlobRequest> stream =
-            ClientStream.open(BlobServiceGrpc.newStub(channel)::readBlob)) {
-      stream.send(ReadBlobRequest.newBuilder().setDigest(digest.toString()).build());
-      var receiver = new BlockReceiver(file);
-      while (!receiver.atEndOfPass()) {
-        receiver
-            .accept(stream.expect("the blob's end"))
-            .ifPresent(reply -> stream.send(ReadBlobRequest.newBuilder().setReply(reply).build()));
+  private void transfer(Fetch fetch) throws IOException, InterruptedException {
+    try (var _ = store.pin(fetch.blob().digest())) {
+      fetch.allowInterrupt();
+      turns.acquire();
+      try {
+        reader.read(fetch);
+      } finally {
+        turns.release();
       }
-      if (!BlobDigest.of(file).equals(digest)) {
-        Files.delete(partial);
-        throw new DroverException(
-            ErrorReason.DATA_CORRUPT,
-            "the copy on %s does not match its digest; import the image again"
-                .formatted(peer.getName()));
-      }
-      store.admit(Map.of(digest, partial), List.of());
-      log.info("Fetched {} from {}", digest, peer.getName());
     } finally {
-      channel.shutdownNow();
+      fetch.forbidInterrupt();
+      forget(fetch);
     }
   }
 
-  private static BlobDigest digestOf(ImageFile file) {
-    return BlobDigest.parse(file.getDigest());
+  private synchronized void forget(Fetch fetch) {
+    underWay.remove(fetch.blob().digest(), fetch);
   }
 }

@@ -1,5 +1,7 @@
 package dev.drover.agent.blobs;
 
+import static java.util.Objects.requireNonNull;
+
 import dev.drover.agent.stored.ConvertedLayer;
 import dev.drover.agent.v1.BlobInventory;
 import dev.drover.agent.v1.DeleteBlobsRequest;
@@ -16,6 +18,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Immutable files, each named for its digest. A blob appears by rename, once it is whole and
@@ -29,8 +32,10 @@ public final class BlobStore {
   private final Path partial;
   private final Path uploads;
   private final LayerNotes layers;
+  private final Manifests manifests;
   private final List<Runnable> listeners = new CopyOnWriteArrayList<>();
   private final Set<Pin> pins = new HashSet<>();
+  private volatile @Nullable BlobFetcher fetcher;
 
   /** Keeps a blob, or a scratch directory, from being deleted. Closing it twice is harmless. */
   final class Pin implements AutoCloseable {
@@ -61,6 +66,7 @@ public final class BlobStore {
       DurableFiles.createDirectories(part);
     }
     layers = new LayerNotes(directory.resolve("layers"));
+    manifests = new Manifests(this, directory.resolve("manifests"));
   }
 
   /** Calls {@code listener}, which must not block, after each change of the inventory. */
@@ -97,6 +103,18 @@ public final class BlobStore {
     return uploads;
   }
 
+  Manifests manifests() {
+    return manifests;
+  }
+
+  void fetchWith(BlobFetcher only) {
+    fetcher = only;
+  }
+
+  BlobFetcher fetcher() {
+    return requireNonNull(fetcher, "the store has no fetcher");
+  }
+
   LayerNotes layers() {
     return layers;
   }
@@ -111,12 +129,12 @@ public final class BlobStore {
     return pin(Files.createTempDirectory(uploads, "work"));
   }
 
-  /** Moves files, whose digests the caller has computed, into the store: all of them or none. */
-  void admit(Map<BlobDigest, Path> files, Collection<ConvertedLayer> converted) throws IOException {
+  /** Moves files and the manifests that the caller has made into the store: all of them or none. */
+ void admit(Map<BlobDigest, Path> files, Map<BlobDigest, Path> drafts, Collection<ConvertedLayer> converted) throws IOException {
     for (Path file : files.values()) {
       DurableFiles.sync(file);
     }
-    moveIn(files, converted);
+    moveIn(files, drafts, converted);
     listeners.forEach(Runnable::run);
   }
 
@@ -139,12 +157,14 @@ public final class BlobStore {
     return pins.stream().anyMatch(pin -> pin.path.equals(path));
   }
 
-  private synchronized void moveIn(
-      Map<BlobDigest, Path> files, Collection<ConvertedLayer> converted) throws IOException {
+  private synchronized void moveIn(Map<BlobDigest, Path> files, Map<BlobDigest, Path> drafts, Collection<ConvertedLayer> converted) throws IOException {
     List<BlobDigest> added = files.keySet().stream().filter(digest -> !has(digest)).toList();
     try {
       for (ConvertedLayer layer : converted) {
         layers.write(layer);
+      }
+      for (Map.Entry<BlobDigest, Path> draft : drafts.entrySet()) {
+        manifests.put(draft.getKey(), draft.getValue());
       }
       // A blob that is here already is replaced, which mends a damaged one.
       for (Map.Entry<BlobDigest, Path> file : files.entrySet()) {
@@ -156,7 +176,8 @@ public final class BlobStore {
         Files.deleteIfExists(path(digest));
       }
       layers.retain(this::has);
-      throw e;
+ manifests.tidy();
+ throw e;
     }
   }
 
@@ -184,7 +205,8 @@ public final class BlobStore {
       }
     }
     if (!request.getDryRun()) {
-      layers.retain(this::has);
+ layers.retain(this::has);
+ manifests.tidy();
     }
     return sweep.result();
   }

@@ -4,6 +4,7 @@ import dev.drover.agent.images.content.Checksum;
 import dev.drover.agent.images.content.Workspace;
 import dev.drover.agent.stored.ConvertedLayer;
 import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.blocks.Manifest;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ImageFile;
@@ -28,6 +29,7 @@ public final class Staging implements Workspace, Closeable {
   private final BlobStore.Pin directory;
   private final List<BlobStore.Pin> pins = new ArrayList<>();
   private final Map<BlobDigest, Path> kept = new HashMap<>();
+  private final Map<BlobDigest, Path> manifests = new HashMap<>();
   private final Map<String, ConvertedLayer> converted = new HashMap<>();
 
   public Staging(BlobStore store) throws IOException {
@@ -56,17 +58,22 @@ public final class Staging implements Workspace, Closeable {
 
   /** Makes a finished file ready to be committed, and returns its digest. */
   public BlobDigest keep(Path file) throws IOException {
-    BlobDigest digest = digestOf(file);
+    Path manifest = newFile();
+    BlobDigest digest;
+    try (SparseFile content = SparseFile.openForReading(file)) {
+      digest = Manifest.write(content, manifest);
+    }
     pins.add(store.pin(digest));
+    manifests.put(digest, manifest);
     kept.put(digest, file);
     return digest;
   }
 
   /** Returns how much of a kept or held file is in blocks that are not all zero. */
   public long dataBytes(BlobDigest digest) throws IOException {
-    try (SparseFile file =
-        SparseFile.openForReading(kept.getOrDefault(digest, store.path(digest)))) {
-      return file.dataBytes();
+    Path draft = manifests.get(digest);
+    try (Manifest manifest = draft == null ? store.manifests().manifest(digest) : new Manifest(draft)) {
+      return manifest.dataBytes();
     }
   }
 
@@ -116,7 +123,9 @@ public final class Staging implements Workspace, Closeable {
   public void commit(Set<BlobDigest> wanted) throws IOException {
     kept.keySet().retainAll(wanted);
     converted.values().removeIf(layer -> !wanted.contains(LayerNotes.blobOf(layer)));
-    store.admit(kept, converted.values());
+    manifests.keySet().retainAll(wanted);
+ store.admit(kept, manifests, converted.values());
+ manifests.clear();
   }
 
   @Override

@@ -76,7 +76,7 @@ class DeleteBlobsTest extends StoreFixture {
     files.put(new BlobDigest("1".repeat(64)), other);
     // The second move of one file fails.
     files.put(new BlobDigest("2".repeat(64)), other);
-    assertFails(() -> store.admit(files, List.of()), ErrorReason.IO_FAILED);
+    assertFails(() -> store.admit(files, Map.of(), List.of()), ErrorReason.IO_FAILED);
     assertThat(store.inventory().getDigestsList()).containsExactly(disk.getDigest());
   }
 }

@@ -1,13 +1,10 @@
 package dev.drover.transport.blocks;
 
-import com.google.protobuf.ByteString;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
-import java.nio.ByteBuffer;
-import java.security.MessageDigest;
-import java.util.HexFormat;
+import java.io.OutputStream;
 import java.util.regex.Pattern;
 
 /**
@@ -35,27 +32,14 @@ public record BlobDigest(String hex) {
   }
 
   public static BlobDigest of(SparseFile file) throws IOException {
-    MessageDigest manifest = Blocks.sha256();
-    manifest.update(bytesOf(file.size()));
-    byte[] buffer = new byte[Blocks.BYTES];
-    for (long index = Blocks.nextWithData(file, 0);
-        index < Blocks.count(file);
-        index = Blocks.nextWithData(file, index + 1)) {
-      ByteString hash = Blocks.read(file, index, buffer);
-      if (!hash.isEmpty()) {
-        manifest.update(bytesOf(index));
-        manifest.update(hash.toByteArray());
-      }
+    try (var manifest = new ManifestWriter(OutputStream.nullOutputStream(), file.size())) {
+      manifest.addAll(file);
+      return manifest.finish();
     }
-    return new BlobDigest(HexFormat.of().formatHex(manifest.digest()));
   }
 
   @Override
   public String toString() {
     return PREFIX + hex;
-  }
-
-  private static byte[] bytesOf(long number) {
-    return ByteBuffer.allocate(Long.BYTES).putLong(number).array();
   }
 }

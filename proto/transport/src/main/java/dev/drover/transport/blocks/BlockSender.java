@@ -1,20 +1,15 @@
 package dev.drover.transport.blocks;
 
+import static java.util.Objects.requireNonNull;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
-import dev.drover.agent.v1.BlockData;
-import dev.drover.agent.v1.BlockMessage;
-import dev.drover.agent.v1.BlockOffer;
-import dev.drover.agent.v1.PassEnd;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
-import dev.drover.v1.ErrorReason;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
-import java.util.HashMap;
-import java.util.Map;
-import java.util.concurrent.atomic.AtomicLong;
+import java.util.LinkedHashMap;
+import java.util.List;
 import java.util.function.BooleanSupplier;
 
 /**
@@ -27,20 +22,22 @@ import java.util.function.BooleanSupplier;
  */
 public final class BlockSender implements Closeable {
   private static final int WINDOW = 64;
+  private static final int OFFERS_AHEAD = 2;
 
   private final SparseFile file;
   private final SentHashes sent;
-  private final BlockLink link;
-  private final byte[][] buffers = new byte[WINDOW][Blocks.BYTES];
-  private final Map<Long, byte[]> offered = new HashMap<>();
-  private final BlockOffer.Builder offer = BlockOffer.newBuilder();
-  private final AtomicLong bytesSent = new AtomicLong();
+  private final Outflow outflow;
+
+  /** The copies of the latest offered blocks, oldest first. */
+  private final LinkedHashMap<Long, byte[]> offered = new LinkedHashMap<>();
+
+  private byte[] buffer = new byte[Blocks.BYTES];
   private boolean firstPass = true;
 
   public BlockSender(SparseFile file, Path scratchDirectory, BlockLink link) throws IOException {
     this.file = file;
     this.sent = new SentHashes(Blocks.count(file), scratchDirectory);
-    this.link = link;
+    this.outflow = new Outflow(file, link, this::recall, WINDOW, OFFERS_AHEAD);
   }
 
   /**
@@ -62,26 +59,21 @@ public final class BlockSender implements Closeable {
       long next = Math.min(Blocks.nextWithData(file, index), sent.nextWithData(index));
       if (next > index) {
         if (firstPass) {
-          offerZeros(index, next - index);
+          outflow.offerZeros(index, next - index);
         }
         index = next;
       } else if (examine(index++)) {
         changed += Blocks.BYTES;
       }
-      if (offer.getBlocksCount() + offer.getZerosCount() >= WINDOW) {
-        exchange();
-      }
     }
-    exchange();
-    link.send(BlockMessage.newBuilder().setEnd(PassEnd.getDefaultInstance()).build());
-    link.awaitReply();
+    outflow.endPass();
     firstPass &= index < Blocks.count(file);
     return changed;
   }
 
   /** Returns how much block data has been sent, after compression. Any thread may ask. */
   public long bytesSent() {
-    return bytesSent.get();
+    return outflow.bytesSent();
   }
 
   @Override
@@ -90,46 +82,25 @@ public final class BlockSender implements Closeable {
   }
 
   private boolean examine(long index) throws IOException {
-    byte[] buffer = buffers[offered.size()];
     ByteString hash = Blocks.read(file, index, buffer);
     boolean changed = sent.update(index, hash);
     if (hash.isEmpty() && (changed || firstPass)) {
-      offerZeros(index, 1);
+      outflow.offerZeros(index, 1);
     } else if (changed) {
-      offer.addBlocksBuilder().setIndex(index).setSha256(hash);
-      offered.put(index, buffer);
+      offered.putLast(index, buffer);
+      buffer =
+          offered.size() > WINDOW * OFFERS_AHEAD
+              ? offered.pollFirstEntry().getValue()
+              : new byte[Blocks.BYTES];
+      outflow.offer(index, hash);
     }
     return changed;
   }
 
-  private void offerZeros(long first, long count) {
-    int last = offer.getZerosCount() - 1;
-    if (last >= 0 && offer.getZeros(last).getFirst() + offer.getZeros(last).getCount() == first) {
-      offer.getZerosBuilder(last).setCount(offer.getZeros(last).getCount() + count);
-    } else {
-      offer.addZerosBuilder().setFirst(first).setCount(count);
+  private void recall(List<Long> indexes, byte[] into) {
+    for (int i = 0; i < indexes.size(); i++) {
+      byte[] block = requireNonNull(offered.get(indexes.get(i)));
+      System.arraycopy(block, 0, into, i * Blocks.BYTES, Blocks.BYTES);
     }
-  }
-
-  private void exchange() {
-    if (offer.getBlocksCount() + offer.getZerosCount() == 0) {
-      return;
-    }
-    link.send(BlockMessage.newBuilder().setOffer(offer).build());
-    for (long index : link.awaitReply().getWantedList()) {
-      byte[] block = offered.remove(index);
-      if (block == null) {
-        throw new DroverException(
-            ErrorReason.INVALID_REQUEST, "block " + index + " was not offered");
-      }
-      ByteString zstd = Compression.compress(block, Blocks.length(file, index));
-      link.send(
-          BlockMessage.newBuilder()
-              .setData(BlockData.newBuilder().setIndex(index).setZstd(zstd))
-              .build());
-      bytesSent.addAndGet(zstd.size());
-    }
-    offer.clear();
-    offered.clear();
   }
 }

@@ -1,7 +1,9 @@
 package dev.drover.transport.blocks;
 
 import com.google.protobuf.ByteString;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
+import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
@@ -11,7 +13,11 @@ import java.util.Arrays;
 final class Blocks {
   static final int BYTES = 64 << 10;
   static final int HASH_BYTES = 32;
+  static final int SHORT_HASH_BYTES = 8;
   static final int MAX_WINDOW = 256;
+  static final int MAX_OFFERS_AHEAD = 4;
+  static final int MAX_BATCH = 16;
+  static final int BATCH_BYTES = MAX_BATCH * BYTES;
 
   private static final byte[] ZEROS = new byte[BYTES];
 
@@ -40,12 +46,20 @@ final class Blocks {
   }
 
   static ByteString hash(byte[] block, int length) {
-    if (Arrays.equals(block, 0, length, ZEROS, 0, length)) {
+    return hash(block, 0, length);
+  }
+
+  static ByteString hash(byte[] bytes, int offset, int length) {
+    if (Arrays.equals(bytes, offset, offset + length, ZEROS, 0, length)) {
       return ByteString.EMPTY;
     }
     MessageDigest sha256 = sha256();
-    sha256.update(block, 0, length);
+    sha256.update(bytes, offset, length);
     return ByteString.copyFrom(sha256.digest());
+  }
+
+  static DroverException invalid(String problem) {
+    return new DroverException(ErrorReason.INVALID_REQUEST, "bad block transfer: " + problem);
   }
 
   static MessageDigest sha256() {

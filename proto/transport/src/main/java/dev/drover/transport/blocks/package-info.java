@@ -1,4 +1,4 @@
-/** The block transfer that moves images and disks between hosts. */
+/** The block transfer that moves images, snapshots and disks between hosts. */
 @NullMarked
 package dev.drover.transport.blocks;
 

@@ -45,7 +45,7 @@ class BlockReceiverTest {
   void aBlockMustMatchItsHash() throws IOException {
     receiver.accept(offer(1));
     assertFails(
-        () -> receiver.accept(data(1, Compression.compress(new byte[] {1, 2, 4}, 3))),
+        () -> endWith(data(1, Compression.compress(new byte[] {1, 2, 4}, 3))),
         ErrorReason.DATA_CORRUPT,
         "block 1");
   }
@@ -54,14 +54,14 @@ class BlockReceiverTest {
   void aBlockMustHaveItsWholeLength() throws IOException {
     receiver.accept(offer(0));
     assertFails(
-        () -> receiver.accept(data(0, Compression.compress(TAIL, 3))), ErrorReason.DATA_CORRUPT);
+        () -> endWith(data(0, Compression.compress(TAIL, 3))), ErrorReason.DATA_CORRUPT);
   }
 
   @Test
   void aDamagedFrameIsCorrupt() throws IOException {
     receiver.accept(offer(1));
     assertFails(
-        () -> receiver.accept(data(1, ByteString.copyFromUtf8("not a frame"))),
+        () -> endWith(data(1, ByteString.copyFromUtf8("not a frame"))),
         ErrorReason.DATA_CORRUPT,
         "damaged");
   }
@@ -70,7 +70,7 @@ class BlockReceiverTest {
   void aFrameLargerThanABlockIsCorrupt() throws IOException {
     receiver.accept(offer(0));
     assertFails(
-        () -> receiver.accept(data(0, Compression.compress(new byte[1 << 20], 1 << 20))),
+        () -> endWith(data(0, Compression.compress(new byte[1 << 20], 1 << 20))),
         ErrorReason.DATA_CORRUPT);
   }
 
@@ -111,6 +111,44 @@ class BlockReceiverTest {
         .getOfferBuilder()
         .addAllBlocks(Collections.nCopies(257, BlockHash.getDefaultInstance()));
     assertFails(() -> receiver.accept(message.build()), ErrorReason.INVALID_REQUEST, "256");
+  }
+
+  @Test
+  void offersCannotRunFarAheadOfTheData() throws IOException {
+    for (int i = 0; i < 1024; i++) {
+      receiver.accept(offer(1));
+    }
+    assertFails(() -> receiver.accept(offer(1)), ErrorReason.INVALID_REQUEST, "too far ahead");
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {0, 8, 31, 33})
+  void aDiskIsOfferedByWholeHashes(int length) {
+    var message = BlockMessage.newBuilder();
+    message.getOfferBuilder().addBlocksBuilder().setSha256(ByteString.copyFrom(new byte[length]));
+    assertFails(() -> receiver.accept(message.build()), ErrorReason.INVALID_REQUEST, "hash");
+  }
+
+  @ParameterizedTest
+  @ValueSource(ints = {1, 16, -1})
+  void aBatchHasOnlyBlocksThatAreOwed(int further) throws IOException {
+    receiver.accept(offer(1));
+    var message = data(1, Compression.compress(TAIL, 3)).toBuilder();
+    message.getDataBuilder().setFurtherBlocks(further);
+    assertFails(() -> receiver.accept(message.build()), ErrorReason.INVALID_REQUEST, "not asked");
+  }
+
+  @Test
+  void pagesCannotBeLeftOutOfABlockWithNoBase() throws IOException {
+    receiver.accept(offer(1));
+    var message = data(1, Compression.compress(TAIL, 0)).toBuilder();
+    message.getDataBuilder().addKeptPages(1);
+    assertFails(() -> receiver.accept(message.build()), ErrorReason.INVALID_REQUEST, "left out");
+  }
+
+  private void endWith(BlockMessage data) throws IOException {
+    receiver.accept(data);
+    receiver.accept(END);
   }
 
   private static BlockMessage offer(long index) {

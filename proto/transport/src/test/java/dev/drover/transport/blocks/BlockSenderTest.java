@@ -42,6 +42,25 @@ class BlockSenderTest {
   }
 
   @Test
+  void aReceiverThatAllowsNoBatchesGetsOneOfferAndOneBlockAtATime() throws IOException {
+    try (var transfer = new Transfer(150 * BLOCK)) {
+      LongStream.range(0, 150).forEach(index -> Transfer.fill(transfer.source, index, 1));
+      transfer.onReply = reply -> reply.toBuilder().clearBatchBlocks().build();
+      var owed = new AtomicInteger();
+      transfer.onMessage =
+          message -> {
+            if (message.hasData()) {
+              owed.decrementAndGet();
+            } else {
+              assertThat(owed.getAndSet(message.getOffer().getBlocksCount())).isZero();
+            }
+          };
+      transfer.sender.pass();
+      assertThat(transfer.mismatch()).isEqualTo(-1);
+    }
+  }
+
+  @Test
   void aShortLastBlockArrivesWithoutGrowingTheFile() throws IOException {
     try (var transfer = new Transfer(BLOCK + 7)) {
       Transfer.fill(transfer.source, 1, 9);

@@ -9,10 +9,13 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Queue;
 import java.util.function.Consumer;
+import java.util.function.UnaryOperator;
 
 /** A sender joined straight to a receiver, in a directory of their own. */
 final class Transfer implements Closeable {
@@ -24,15 +27,18 @@ final class Transfer implements Closeable {
   /** Sees each message before the receiver does. */
   Consumer<BlockMessage> onMessage = _ -> {};
 
+  UnaryOperator<BlockReply> onReply = reply -> reply;
+
   private final Path directory = Files.createTempDirectory("transfer");
   private final BlockReceiver receiver;
-  private BlockReply reply;
+  private final Queue<BlockReply> replies = new ArrayDeque<>();
+  private final Queue<Long> owed = new ArrayDeque<>();
 
   Transfer(long size) throws IOException {
     source = SparseFile.openForWriting(directory.resolve("source"), size);
     target = SparseFile.openForWriting(directory.resolve("target"), size);
     receiver = new BlockReceiver(target);
-    sender = new BlockSender(source, directory, new BlockLink(this::deliver, () -> reply));
+    sender = new BlockSender(source, directory, new BlockLink(this::deliver, replies::remove));
   }
 
   static void fill(SparseFile file, long index, int value) {
@@ -60,11 +66,15 @@ final class Transfer implements Closeable {
 
   private void deliver(BlockMessage message) {
     onMessage.accept(message);
-    if (message.hasData()) {
-      blocksSent.add(message.getData().getIndex());
+    for (int i = 0; message.hasData() && i <= message.getData().getFurtherBlocks(); i++) {
+      blocksSent.add(owed.remove());
     }
     try {
-      reply = receiver.accept(message).orElse(null);
+      receiver.accept(message).map(onReply).ifPresent(
+              reply -> {
+                owed.addAll(reply.getWantedList());
+                replies.add(reply);
+              });
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
