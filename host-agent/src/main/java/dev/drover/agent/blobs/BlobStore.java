@@ -130,7 +130,11 @@ public final class BlobStore {
   }
 
   /** Moves files and the manifests that the caller has made into the store: all of them or none. */
- void admit(Map<BlobDigest, Path> files, Map<BlobDigest, Path> drafts, Collection<ConvertedLayer> converted) throws IOException {
+  void admit(
+      Map<BlobDigest, Path> files,
+      Map<BlobDigest, Path> drafts,
+      Collection<ConvertedLayer> converted)
+      throws IOException {
     for (Path file : files.values()) {
       DurableFiles.sync(file);
     }
@@ -157,7 +161,11 @@ public final class BlobStore {
     return pins.stream().anyMatch(pin -> pin.path.equals(path));
   }
 
-  private synchronized void moveIn(Map<BlobDigest, Path> files, Map<BlobDigest, Path> drafts, Collection<ConvertedLayer> converted) throws IOException {
+  private synchronized void moveIn(
+      Map<BlobDigest, Path> files,
+      Map<BlobDigest, Path> drafts,
+      Collection<ConvertedLayer> converted)
+      throws IOException {
     List<BlobDigest> added = files.keySet().stream().filter(digest -> !has(digest)).toList();
     try {
       for (ConvertedLayer layer : converted) {
@@ -176,8 +184,8 @@ public final class BlobStore {
         Files.deleteIfExists(path(digest));
       }
       layers.retain(this::has);
- manifests.tidy();
- throw e;
+      manifests.tidy();
+      throw e;
     }
   }
 
@@ -205,8 +213,8 @@ public final class BlobStore {
       }
     }
     if (!request.getDryRun()) {
- layers.retain(this::has);
- manifests.tidy();
+      layers.retain(this::has);
+      manifests.tidy();
     }
     return sweep.result();
   }

@@ -72,7 +72,8 @@ public final class Staging implements Workspace, Closeable {
   /** Returns how much of a kept or held file is in blocks that are not all zero. */
   public long dataBytes(BlobDigest digest) throws IOException {
     Path draft = manifests.get(digest);
-    try (Manifest manifest = draft == null ? store.manifests().manifest(digest) : new Manifest(draft)) {
+    try (Manifest manifest =
+        draft == null ? store.manifests().manifest(digest) : new Manifest(draft)) {
       return manifest.dataBytes();
     }
   }
@@ -124,8 +125,8 @@ public final class Staging implements Workspace, Closeable {
     kept.keySet().retainAll(wanted);
     converted.values().removeIf(layer -> !wanted.contains(LayerNotes.blobOf(layer)));
     manifests.keySet().retainAll(wanted);
- store.admit(kept, manifests, converted.values());
- manifests.clear();
+    store.admit(kept, manifests, converted.values());
+    manifests.clear();
   }
 
   @Override

@@ -81,7 +81,8 @@ class BlobFetcherTest extends FetchFixture {
     var only = fetcher.ensure(request(file).build(), _ -> {});
     eventually().until(() -> connections.get() == 1);
     only.cancel(false);
-    var probe = DeleteBlobsRequest.newBuilder().addDigests(file.getDigest()).setDryRun(true).build();
+    var probe =
+        DeleteBlobsRequest.newBuilder().addDigests(file.getDigest()).setDryRun(true).build();
     open.complete(true);
     eventually().until(() -> receiver.delete(probe).getKeptDigestsList().isEmpty());
     assertThat(receiver.has(digestOf(file))).isFalse();
@@ -101,9 +102,7 @@ class BlobFetcherTest extends FetchFixture {
   @Test
   void aPeerThatOffersOtherContentIsFoundOutByTheDigest() throws IOException {
     SnapshotFile file = put(sender, noise(BLOCK));
-    link =
-        withOffer(offer -> offer.clearBlocks().addZeros(BlockRange.newBuilder().setCount(1)));
-    
+    link = withOffer(offer -> offer.clearBlocks().addZeros(BlockRange.newBuilder().setCount(1)));
     assertFails(() -> fetch(request(file)), ErrorReason.DATA_CORRUPT, "its digest");
     assertThat(receiver.inventory().getDigestsList()).isEmpty();
     assertThat(receiver.partialPath(digestOf(file))).doesNotExist();

@@ -110,8 +110,8 @@ class TransferCostTest extends FetchFixture {
     byte[] longer = Arrays.copyOf(content, 9 * BLOCK);
     transfer(longer);
     transfer(noise(1));
-    receiver.delete(
-        DeleteBlobsRequest.newBuilder().addDigests(put(sender, longer).getDigest()).build());
+    var request = DeleteBlobsRequest.newBuilder().addDigests(put(sender, longer).getDigest());
+    assertThat(receiver.delete(request.build()).getGarbageList()).hasSize(1);
     assertThat(transfer(Arrays.copyOf(content, 10 * BLOCK))).isLessThan(SMALL);
     restartReceiver();
     assertThat(transfer(Arrays.copyOf(content, 11 * BLOCK))).isLessThan(SMALL);
@@ -137,7 +137,8 @@ class TransferCostTest extends FetchFixture {
   void aLocalBlockThatHasRottedIsNotUsed() throws IOException {
     byte[] content = noise(8 * BLOCK);
     rot(receiver, put(receiver, content), 3 * BLOCK);
-    assertThat(transfer(Arrays.copyOf(content, 9 * BLOCK))).isBetween((long) PAGE, PAGE + 1L * SMALL);
+    assertThat(transfer(Arrays.copyOf(content, 9 * BLOCK)))
+        .isBetween((long) PAGE, (long) PAGE + SMALL);
   }
 
   @Test

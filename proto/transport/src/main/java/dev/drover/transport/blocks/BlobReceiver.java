@@ -166,7 +166,6 @@ public final class BlobReceiver implements Closeable {
         file.read(block.twin * Blocks.BYTES, buffer, block.length);
         var _ = inflow.adopt(block, buffer);
       }
-      
       if (block.state == OfferedBlock.State.STORED) {
         manifest.add(block.index, block.hash);
         doneBytes += block.length;

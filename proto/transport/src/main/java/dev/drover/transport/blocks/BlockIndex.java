@@ -40,7 +40,7 @@ public final class BlockIndex {
   synchronized List<BlobDigest> refresh() throws IOException {
     List<BlobDigest> blobs = shelf.blobs();
     // A block has one place, so a deleted blob may have hidden those that others have too.
-    if (!new HashSet<>(blobs).containsAll(numbered)) {
+    if (!new HashSet<>(blobs).containsAll(indexed)) {
       table.close();
       table = new BlockTable(shelf.scratch());
       numbered.clear();
@@ -62,11 +62,9 @@ public final class BlockIndex {
   }
 
   private void add(BlobDigest blob) {
-    if (!numbered.contains(blob)) {
-      numbered.add(blob);
-    }
-    long number = numbered.lastIndexOf(blob);
     try (Manifest manifest = shelf.manifest(blob)) {
+      long number = numbered.size();
+      numbered.add(blob);
       for (var entry = manifest.from(0); entry != null; entry = manifest.from(entry.index() + 1)) {
         table.put(keyOf(entry.hash()), (number << INDEX_BITS) + entry.index());
       }

@@ -29,7 +29,6 @@ final class BlockRuns {
     }
   }
 
-  
   void write(List<Long> indexes, byte[] batch) throws IOException {
     for (int first = 0; first < indexes.size(); ) {
       if (indexes.get(first) == SKIP) {

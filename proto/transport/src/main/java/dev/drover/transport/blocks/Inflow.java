@@ -161,7 +161,9 @@ final class Inflow {
       throw Blocks.invalid("a batch has the wrong number of blocks");
     }
     List<Integer> kept =
-        data.getKeptPagesCount() > 0 ? data.getKeptPagesList() : Collections.nCopies((int) count, 0);
+        data.getKeptPagesCount() > 0
+            ? data.getKeptPagesList()
+            : Collections.nCopies((int) count, 0);
     List<OfferedBlock> blocks = new ArrayList<>();
     byte[] bytes = batches.nextBuffer();
     for (int i = 0; i < count; i++) {
@@ -190,9 +192,9 @@ final class Inflow {
       byte[] pages = spare == null ? new byte[Blocks.BATCH_BYTES] : spare;
       length = Compression.decompress(data.getZstd(), pages);
       for (int i = 0; i < blocks.size(); i++) {
+        int kept = data.getKeptPages(i);
         expected =
-            Pages.unpack(
-                pages, expected, bytes, i * Blocks.BYTES, blocks.get(i).length, data.getKeptPages(i));
+            Pages.unpack(pages, expected, bytes, i * Blocks.BYTES, blocks.get(i).length, kept);
       }
       spareBuffers.add(pages);
     }

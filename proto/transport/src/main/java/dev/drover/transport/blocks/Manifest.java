@@ -22,8 +22,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * A cursor over a blob's stored manifest: the line "blocks-v1", and then the very bytes that {@link
- * BlobDigest} hashes. So a manifest proves itself, and needs no sync: one that is cut, damaged or of
- * another version fails {@link #describes}, and is made again from the blob.
+ * BlobDigest} hashes. So a manifest proves itself, and needs no sync: one that is cut, damaged or
+ * of another version fails {@link #describes}, and is made again from the blob.
  */
 public final class Manifest implements Closeable {
   static final byte[] HEADER = "blocks-v1\n".getBytes(StandardCharsets.US_ASCII);

@@ -70,7 +70,10 @@ final class Transfer implements Closeable {
       blocksSent.add(owed.remove());
     }
     try {
-      receiver.accept(message).map(onReply).ifPresent(
+      receiver
+          .accept(message)
+          .map(onReply)
+          .ifPresent(
               reply -> {
                 owed.addAll(reply.getWantedList());
                 replies.add(reply);
