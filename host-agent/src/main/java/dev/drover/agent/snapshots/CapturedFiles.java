@@ -60,7 +60,7 @@ public final class CapturedFiles implements Closeable {
     for (Path path : DurableFiles.list(directory())) {
       String name = String.valueOf(path.getFileName());
       Role ofVmm = name.equals(Machine.SAVED_MEMORY) ? Role.MEMORY : Role.VMM_STATE;
-      long dataBytes = punchOutZeros(path);
+      punchOutZeros(path);
       BlobDigest digest = staging.keep(path);
       digests.add(digest);
       files.add(
@@ -68,7 +68,7 @@ public final class CapturedFiles implements Closeable {
               .setName(name)
               .setRole(disks.contains(path) ? Role.DISK : ofVmm)
               .setSizeBytes(Files.size(path))
-              .setDataBytes(dataBytes)
+              .setDataBytes(staging.dataBytes(digest))
               .setDigest(digest.toString())
               .build());
     }
@@ -84,11 +84,10 @@ public final class CapturedFiles implements Closeable {
     staging.close();
   }
 
-  /** Turns each page of zeros into a hole, and returns the bytes of the other pages. */
-  private static long punchOutZeros(Path path) throws IOException {
+  /** Turns each page of zeros into a hole. */
+  private static void punchOutZeros(Path path) throws IOException {
     try (SparseFile file = SparseFile.openForWriting(path)) {
       byte[] buffer = new byte[READ_BYTES];
-      long dataBytes = 0;
       long dataEnd = 0;
       for (long at = file.nextData(0); at < file.size(); at = file.nextData(at + READ_BYTES)) {
         int length = (int) Math.min(READ_BYTES, file.size() - at);
@@ -98,12 +97,10 @@ public final class CapturedFiles implements Closeable {
           if (!Arrays.equals(buffer, page, page + size, ZEROS, 0, size)) {
             punch(file, dataEnd, at + page);
             dataEnd = at + page + size;
-            dataBytes += size;
           }
         }
       }
       punch(file, dataEnd, file.size());
-      return dataBytes;
     }
   }
 

@@ -27,7 +27,15 @@ public record RestorePlan(Assignment assignment, Restoration restoration) {
 
   /** Returns what a VMM is started as. A guest that resumes grows only once it runs. */
   public Blueprint start() {
-    return resumes() ? with(content().getSpec()) : result();
+    VmSpec saved = content().getSpec();
+    return resumes()
+        ? with(
+            restoration.getSpec().toBuilder()
+                .setCpus(saved.getCpus())
+                .setMemoryBytes(saved.getMemoryBytes())
+                .setStorageBytes(saved.getStorageBytes())
+                .build())
+        : result();
   }
 
   /** Returns the shape of the VMM that saved the memory. */

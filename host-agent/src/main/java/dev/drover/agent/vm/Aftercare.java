@@ -31,7 +31,11 @@ final class Aftercare {
   Consumer<VmRecord.Builder> give(RestorePlan plan) throws InterruptedException {
     boolean newIdentity = plan.restoration().getNewIdentity();
     if (!plan.resumes() || !Lifecycle.isRunning(ledger.state())) {
-      return record -> record.setOwedIdentity(newIdentity);
+      String reason =
+          newIdentity
+              ? keeps("its guest agent has not answered yet", List.of("host name and machine id"))
+              : ledger.record().getStateReason();
+      return record -> record.setOwedIdentity(newIdentity).setStateReason(reason);
     }
     List<Chore> chores = new ArrayList<>();
     if (newIdentity) {

@@ -24,6 +24,7 @@ class AgentSettingsTest {
     assertThat(settings.listenOrDefault()).hasToString("127.0.0.1:7471");
     assertThat(settings.driverOrDefault()).isEqualTo(AgentSettings.DriverSetting.AUTO);
     assertThat(settings.labelsOrDefault()).isEmpty();
+    assertThat(settings.allowedPathsOrDefault()).isEmpty();
     assertThat(settings.socketWaitOrDefault()).hasSeconds(10);
     assertThat(settings.stopGraceOrDefault()).hasSeconds(30);
     assertThat(settings.migrationTimeoutOrDefault()).hasHours(1);

@@ -53,6 +53,20 @@ class QemuDriverTest {
         .noneMatch(argument -> argument.contains("/"));
   }
 
+  @Test
+  void aSnapshotsMemoryIsMappedPrivatelyInTheShapeThatItWasSavedIn() {
+    Machine booted = cloudMachine().withRoom();
+    var grown =
+        new Machine(directory, 2, 6 << 20, booted.shape(), booted.boot(), booted.disks());
+
+    assertThat(driver().command(grown, Origin.SNAPSHOT))
+        .containsSequence("-smp", "2,maxcpus=8")
+        .containsSequence("-incoming", "defer")
+        .contains(
+            "memory-backend-file,id=pc.ram,size=1056768,mem-path=saved/memory-ranges,share=off",
+            "virtio-mem-pci,id=plugged,memdev=room,block-size=2M,requested-size=4194304");
+  }
+
   private QemuDriver driver() {
     return new QemuDriver(
         Path.of("qemu"),
