@@ -76,7 +76,7 @@ class CloudImageIT {
       assertThat(console.attached().getDevice()).isEqualTo(ConsoleDevice.SERIAL);
       // One wait for each stage, since all of them can take longer than one wait lasts.
       for (String stage :
-          List.of("'init-local'", "'init'", "'modules:config'", "finished at", "web-1 login:")) {
+          List.of("'init-local'", "'init'", "'modules:config'", "'modules:final'", "finished at")) {
         console.await(0, stage);
       }
     }

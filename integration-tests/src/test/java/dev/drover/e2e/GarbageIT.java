@@ -108,7 +108,7 @@ class GarbageIT {
         tasks.add(() -> useRepeatedly(reference, name, usersAtWork));
         tasks.add(() -> repeatWhile(usersAtWork, () -> pullAndDelete(reference)));
       }
-      tasks.add(() -> repeatWhile(usersAtWork, () -> cluster.collectGarbage(false)));
+      tasks.add(() -> repeatWhile(usersAtWork, this::collectBesidePulls));
 
       var _ =
           Concurrently.run(
@@ -135,7 +135,7 @@ class GarbageIT {
     try {
       for (int round = 1; round <= ROUNDS; round++) {
         Vm vm = vms.create(Vms.of(reference, name).setStart(false).setPull(Registry.LOGIN));
-        cluster.collectGarbage(false);
+        collectBesidePulls();
         assertThat(images.get(vm.getImageId()).getFilesList())
             .allSatisfy(file -> assertThat(cluster.blobOf(vm.getHost(), file)).exists());
         if (round == ROUNDS) {
@@ -150,6 +150,12 @@ class GarbageIT {
     } finally {
       atWork.countDown();
     }
+  }
+
+  /** A pull is the one reason for which a host may be left unfinished. */
+  private void collectBesidePulls() {
+    assertThat(cluster.tryToCollectGarbage(false).getSkippedHostsMap().values())
+        .allSatisfy(reason -> assertThat(reason).contains("being pulled"));
   }
 
   private void pullAndDelete(String reference) {

@@ -98,11 +98,14 @@ public final class Cluster implements AutoCloseable {
   /** Collects garbage on every host, and returns it. */
   @CanIgnoreReturnValue
   public List<Garbage> collectGarbage(boolean dryRun) {
-    CollectGarbageResponse response =
-        Vms.patient(HostServiceGrpc.newBlockingStub(channel))
-            .collectGarbage(CollectGarbageRequest.newBuilder().setDryRun(dryRun).build());
+    CollectGarbageResponse response = tryToCollectGarbage(dryRun);
     assertThat(response.getSkippedHostsMap()).isEmpty();
     return response.getGarbageList();
+  }
+
+  public CollectGarbageResponse tryToCollectGarbage(boolean dryRun) {
+    return Vms.patient(HostServiceGrpc.newBlockingStub(channel))
+        .collectGarbage(CollectGarbageRequest.newBuilder().setDryRun(dryRun).build());
   }
 
   public Host host(String name) {
