@@ -11,7 +11,6 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
-import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -39,7 +38,6 @@ record ControlSettings(
   private static final Duration SHORTEST_HEARTBEAT = Duration.ofMillis(10);
   private static final Duration SHORTEST_GC_INTERVAL = Duration.ofMillis(100);
   private static final int HEARTBEATS_MISSED = 5;
-  private static final Set<String> WILDCARDS = Set.of("0.0.0.0", "::");
 
   ControlSettings(
       @Nullable Path dataDir,
@@ -90,7 +88,7 @@ record ControlSettings(
   /** Returns every address by which a client may know the control plane. */
   List<Address> names() {
     return Stream.concat(advertise.stream(), web().map(WebSettings::address).stream())
-        .filter(address -> !WILDCARDS.contains(address.host()))
+        .filter(address -> !address.isWildcard())
         .toList();
   }
 
@@ -99,7 +97,7 @@ record ControlSettings(
       throw new IllegalArgumentException("advertise must list an address, or be left out");
     }
     for (Address address : addresses) {
-      if (address.port() == 0 || WILDCARDS.contains(address.host())) {
+      if (address.port() == 0 || address.isWildcard()) {
         throw new IllegalArgumentException(
             "nobody can connect to %s; set advertise to where clients and hosts can reach listen"
                 .formatted(address));

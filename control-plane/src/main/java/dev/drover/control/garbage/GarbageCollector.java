@@ -117,7 +117,10 @@ public final class GarbageCollector {
   }
 
   private List<Garbage> sweep(String hostId, boolean dryRun) {
-    SweepRequest request = SweepRequest.newBuilder().setDryRun(dryRun).build();
+    List<String> placed =
+        store.read(tx -> tx.vms().onHost(hostId)).stream().map(vm -> vm.getVm().getId()).toList();
+    SweepRequest request =
+        SweepRequest.newBuilder().setDryRun(dryRun).addAllPlacedVmIds(placed).build();
     return agents
         .call(hostId, SWEEP_LIMIT, host -> MachineServiceGrpc.newBlockingStub(host).sweep(request))
         .getGarbageList();

@@ -2,8 +2,8 @@ package dev.drover.agent.blobs;
 
 import dev.drover.agent.v1.DeleteBlobsResponse;
 import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.files.DiskSpace;
 import dev.drover.transport.files.DurableFiles;
-import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.Garbage;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -14,7 +14,6 @@ import java.util.Set;
 
 /** Removes files from the store, or only pretends to, and keeps the account. */
 final class Sweep {
-  private static final int GRAIN_BYTES = 256 * 1024;
 
   private final boolean dryRun;
   private final Set<Path> seen = new HashSet<>();
@@ -43,27 +42,10 @@ final class Sweep {
   private void remove(Garbage.Kind kind, String name, Path path) throws IOException {
     if (Files.exists(path, LinkOption.NOFOLLOW_LINKS) && seen.add(path)) {
       result.addGarbage(
-          Garbage.newBuilder().setKind(kind).setName(name).setSizeBytes(spaceOf(path)));
+          Garbage.newBuilder().setKind(kind).setName(name).setSizeBytes(DiskSpace.takenBy(path)));
       if (!dryRun) {
         DurableFiles.deleteTree(path);
       }
     }
-  }
-
-  /** Returns roughly the space that a file or directory takes. Holes take none. */
-  private static long spaceOf(Path path) throws IOException {
-    long bytes = 0;
-    if (Files.isDirectory(path, LinkOption.NOFOLLOW_LINKS)) {
-      for (Path child : DurableFiles.list(path)) {
-        bytes += spaceOf(child);
-      }
-    } else if (Files.isRegularFile(path, LinkOption.NOFOLLOW_LINKS)) {
-      try (SparseFile file = SparseFile.openForReading(path)) {
-        for (long at = file.nextData(0); at < file.size(); at = file.nextData(at + GRAIN_BYTES)) {
-          bytes += Math.min(GRAIN_BYTES, file.size() - at);
-        }
-      }
-    }
-    return bytes;
   }
 }

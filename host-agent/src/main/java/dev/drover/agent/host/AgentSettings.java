@@ -15,7 +15,6 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Optional;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** The agent's settings file. Each component is null where the file is silent; see the methods. */
@@ -43,7 +42,6 @@ public record AgentSettings(
   private static final long MIN_CONSOLE_HISTORY = 4 << 10;
   private static final long MAX_CONSOLE_HISTORY = 64 << 20;
   private static final long MEMORY_KEPT_FOR_HOST = 1L << 30;
-  private static final Set<String> WILDCARDS = Set.of("0.0.0.0", "::");
 
   /** Which VMM new VMs get. */
   public enum DriverSetting {
@@ -67,7 +65,7 @@ public record AgentSettings(
     var _ = WebSettings.parse(webListen, webAnonymous);
     Address announced = advertise != null ? advertise : listen;
     check(
-        announced == null || !WILDCARDS.contains(announced.host()),
+        announced == null || !announced.isWildcard(),
         "other hosts cannot connect to "
             + announced
             + "; set advertise to this host's own address");
@@ -84,7 +82,12 @@ public record AgentSettings(
   }
 
   public String nameOrDefault() throws IOException {
-    return name != null ? name : Files.readString(Path.of("/proc/sys/kernel/hostname")).strip();
+    return name != null ? name : machineName();
+  }
+
+  /** Returns this machine's host name, without asking a resolver. */
+  public static String machineName() throws IOException {
+    return Files.readString(Path.of("/proc/sys/kernel/hostname")).strip();
   }
 
   public Path dataDirOrDefault() {

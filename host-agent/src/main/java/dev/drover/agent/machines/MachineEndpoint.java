@@ -37,8 +37,7 @@ public final class MachineEndpoint extends MachineServiceGrpc.MachineServiceImpl
   @Override
   public void sweep(SweepRequest request, StreamObserver<SweepResponse> observer) {
     Calls.unary(
-        observer,
-        () -> SweepResponse.newBuilder().addAllGarbage(vms.sweep(request.getDryRun())).build());
+        observer, () -> SweepResponse.newBuilder().addAllGarbage(vms.sweep(request)).build());
   }
 
   @Override

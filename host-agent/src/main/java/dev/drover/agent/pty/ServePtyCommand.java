@@ -4,6 +4,7 @@ import static java.nio.file.StandardOpenOption.APPEND;
 import static java.nio.file.StandardOpenOption.CREATE;
 import static java.util.Objects.requireNonNull;
 
+import dev.drover.agent.host.AgentSettings;
 import dev.drover.settings.Address;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.files.DurableFiles;
@@ -63,10 +64,7 @@ public final class ServePtyCommand implements Callable<Integer> {
   public Integer call() throws IOException, InterruptedException {
     Address address = address();
     boolean local = WebSettings.isLoopback(address);
-    String name =
-        InetAddress.ofLiteral(host).isAnyLocalAddress()
-            ? Files.readString(Path.of("/proc/sys/kernel/hostname")).strip()
-            : host;
+    String name = address.isWildcard() ? AgentSettings.machineName() : host;
     Credentials credentials = SelfSigned.issue(name, Instant.now());
     try (var pty = new Pty(path);
         OutputStream record = openLogFile();

@@ -3,8 +3,9 @@ package dev.drover.agent.vm;
 import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.linux.RunningProgram;
 import dev.drover.agent.stored.ProcessIdentity;
+import dev.drover.agent.v1.SweepRequest;
+import dev.drover.transport.files.DiskSpace;
 import dev.drover.transport.files.DurableFiles;
-import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Garbage;
 import java.io.IOException;
@@ -25,7 +26,7 @@ import org.slf4j.LoggerFactory;
  * One search for directories and VMMs that belong to no VM. No VM may be added while it runs.
  *
  * <p>A directory is left alone, with whatever runs in it, if it may be a VM: it has a record,
- * however damaged, or the control plane has assigned its id to this host. So is whatever an agent
+ * however damaged, or the control plane has placed its id on this host. So is whatever an agent
  * would not have made.
  */
 final class Sweep {
@@ -33,24 +34,22 @@ final class Sweep {
 
   private final Path vmsDirectory;
   private final Map<String, ManagedVm> vms;
-  private final Set<String> unopened;
+  private final Set<String> placed;
   private final VmEnvironment environment;
   private final boolean dryRun;
   private final List<Garbage> found = new ArrayList<>();
 
-  /** Takes the VMs by id, and the ids that are assigned but whose VMs could not be opened. */
   Sweep(
       Path vmsDirectory,
       Map<String, ManagedVm> vms,
-      Set<String> unopened,
       VmEnvironment environment,
-      boolean dryRun) {
+      SweepRequest request) {
     this.vmsDirectory = vmsDirectory;
     // A VM that is deleted meanwhile removes its own files.
     this.vms = Map.copyOf(vms);
-    this.unopened = unopened;
+    this.placed = Set.copyOf(request.getPlacedVmIdsList());
     this.environment = environment;
-    this.dryRun = dryRun;
+    this.dryRun = request.getDryRun();
   }
 
   List<Garbage> run() throws IOException {
@@ -117,7 +116,7 @@ final class Sweep {
   private boolean isOrphan(String name) {
     return VmRegistry.isId(name)
         && !vms.containsKey(name)
-        && !unopened.contains(name)
+        && !placed.contains(name)
         && Files.notExists(
             new VmDirectory(vmsDirectory.resolve(name)).record().path(), LinkOption.NOFOLLOW_LINKS);
   }
@@ -143,28 +142,12 @@ final class Sweep {
         Garbage.newBuilder()
             .setKind(Garbage.Kind.DIRECTORY)
             .setName(directory.toString())
-            .setSizeBytes(spaceOf(directory))
+            .setSizeBytes(DiskSpace.takenBy(directory))
             .build());
     if (!dryRun) {
       log.info("Removing {}, which no VM has", directory);
       DurableFiles.deleteTree(directory);
     }
-  }
-
-  /** Counts neither holes nor links to blobs, since removing those frees nothing. */
-  private static long spaceOf(Path path) throws IOException {
-    long bytes = 0;
-    if (Files.isDirectory(path, LinkOption.NOFOLLOW_LINKS)) {
-      for (Path entry : DurableFiles.list(path)) {
-        bytes += spaceOf(entry);
-      }
-    } else if (Files.isRegularFile(path, LinkOption.NOFOLLOW_LINKS)
-        && Files.getAttribute(path, "unix:nlink").equals(1)) {
-      try (SparseFile file = SparseFile.openForReading(path)) {
-        bytes = file.dataBytes();
-      }
-    }
-    return bytes;
   }
 
   private static String nameOf(Path path) {

@@ -7,6 +7,7 @@ import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.MigrationKey;
 import dev.drover.agent.v1.MigrationOutcome;
 import dev.drover.agent.v1.Order;
+import dev.drover.agent.v1.SweepRequest;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
@@ -18,11 +19,9 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
-import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.Set;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
@@ -46,9 +45,6 @@ public final class VmRegistry {
   private final Path tombstonesDirectory;
   private final VmEnvironment environment;
   private final Map<String, ManagedVm> vms = new ConcurrentHashMap<>();
-
-  /** The ids that are assigned here, but whose VMs could not be opened. Guarded by this object. */
-  private final Set<String> unopened = new HashSet<>();
 
   private VmRegistry(Path vmsDirectory, Path tombstonesDirectory, VmEnvironment environment) {
     this.vmsDirectory = vmsDirectory;
@@ -96,7 +92,7 @@ public final class VmRegistry {
 
   /** Takes an assignment from the control plane. The outcome is reported. */
   public synchronized void assign(Assignment assignment) {
-    unopened.remove(assignment.getVmId());
+
     try {
       ManagedVm vm = vms.get(assignment.getVmId());
       if (vm != null) {
@@ -112,7 +108,7 @@ public final class VmRegistry {
         created.assign(assignment);
       }
     } catch (IOException | DroverException e) {
-      unopened.add(assignment.getVmId());
+
       DroverException failure = DroverException.from(e);
       environment
           .reports()
@@ -167,8 +163,8 @@ public final class VmRegistry {
   }
 
   /** Removes the directories and VMMs that belong to no VM, and returns them. */
-  public synchronized List<Garbage> sweep(boolean dryRun) throws IOException {
-    return new Sweep(vmsDirectory, vms, unopened, environment, dryRun).run();
+  public synchronized List<Garbage> sweep(SweepRequest request) throws IOException {
+    return new Sweep(vmsDirectory, vms, environment, request).run();
   }
 
   /** Powers every guest off, and returns when no VMM is left. */

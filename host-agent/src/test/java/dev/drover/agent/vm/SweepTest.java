@@ -96,8 +96,9 @@ class SweepTest extends OneVmFixture {
     assertThat(sweep(false)).isEmpty();
 
     Files.delete(record);
+    var placed = SweepRequest.newBuilder().addPlacedVmIds(vm.getVmId()).build();
+    assertThat(host.machines().sweep(placed).getGarbageList()).isEmpty();
     assertError(host.order(vm, Verb.START).getOrderError(), ErrorReason.DATA_CORRUPT, "missing");
-    assertThat(sweep(false)).isEmpty();
     assertThat(vmm.isRunning()).isTrue();
   }
 

@@ -13,6 +13,8 @@ public record Address(String host, int port) {
   private static final Pattern SYNTAX =
       Pattern.compile("(?:\\[([\\w:.%-]+)]|([\\w.-]+)):(\\d{1,9})");
 
+  private static final Pattern WILDCARD = Pattern.compile("0\\.0\\.0\\.0|[0:]*:[0:]*");
+
   public Address {
     if (host.isBlank()) {
       throw new IllegalArgumentException("an address needs a host");
@@ -31,6 +33,11 @@ public record Address(String host, int port) {
     }
     String host = address.group(1) != null ? address.group(1) : address.group(2);
     return new Address(host, Integer.parseInt(address.group(3)));
+  }
+
+  /** Returns whether this stands for every address of a machine, and so cannot be dialled. */
+  public boolean isWildcard() {
+    return WILDCARD.matcher(host).matches();
   }
 
   @Override

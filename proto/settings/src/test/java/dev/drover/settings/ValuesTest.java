@@ -94,4 +94,16 @@ class ValuesTest {
         .isInstanceOf(SettingsException.class)
         .hasMessageStartingWith("DROVER_TIME_SCALE");
   }
+
+  @ParameterizedTest
+  @CsvSource({
+    "0.0.0.0:1, true",
+    "[::]:1, true",
+    "[0:0::0]:1, true",
+    "[::1]:1, false",
+    "10.0.0.0:1, false"
+  })
+  void aWildcardIsKnownInEverySpelling(String address, boolean wildcard) {
+    assertThat(Address.parse(address).isWildcard()).isEqualTo(wildcard);
+  }
 }

@@ -122,9 +122,9 @@ public final class ConsoleServer implements AutoCloseable {
 
   /** Returns its base URL, with {@code ownHost} in the place of a wildcard address. */
   public String url(String ownHost) {
-    boolean wildcard = List.of("0.0.0.0", "::").contains(address.host());
+
     String scheme = WebSettings.isLoopback(address) ? "http://" : "https://";
-    return scheme + (wildcard ? new Address(ownHost, address.port()) : address);
+    return scheme + (address.isWildcard() ? new Address(ownHost, address.port()) : address);
   }
 
   /** Presents a renewed certificate on new connections. */
