@@ -39,7 +39,7 @@ import org.junit.jupiter.api.io.TempDir;
 class CloudImageIT {
   private static final long STORAGE_BYTES = 1L << 30;
   private static final String SSH_KEY =
-      "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIGRyb3ZlciB0ZXN0IGtleSwgbm90IGEgcmVhbCBvbmUh ali@laptop";
+      "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIGRyb3ZlciB0ZXN0IGtleSwgbm90IGEgcmVhbCBvbmUh drover-test";
   private static final String USER_DATA =
       """
       #cloud-config
