@@ -93,8 +93,12 @@ public record Machine(Path directory, int cpus, long memoryBytes, Boot boot, Lis
 
   /** Returns the alignment that direct I/O needs, if the disk wants it and this host has it. */
   public OptionalInt directAlignment(Disk disk) {
-    return disk.access() == Access.DIRECT
-        ? DirectIo.alignment(resolve(disk.file()))
-        : OptionalInt.empty();
+    if (disk.access() != Access.DIRECT) {
+      return OptionalInt.empty();
+    }
+    // QEMU refuses to write to a file that ends between two such boundaries.
+    return DirectIo.alignment(resolve(disk.file())).stream()
+        .filter(alignment -> disk.sizeBytes() % alignment == 0)
+        .findAny();
   }
 }

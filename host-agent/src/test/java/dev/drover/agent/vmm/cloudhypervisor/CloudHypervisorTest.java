@@ -104,6 +104,13 @@ class CloudHypervisorTest {
   }
 
   @Test
+  void aDiskOfAnUnalignedSizeUsesTheCache() throws IOException {
+    var root = new Machine.Disk("root", 4097, Machine.Access.DIRECT);
+    Files.write(machine.resolve(root.file()), new byte[4097]);
+    assertThat(machine.directAlignment(root)).isEmpty();
+  }
+
+  @Test
   void aDiskIsDirectOnlyWhereItsSectorsKeepTheirSize() throws IOException {
     var root = new Machine.Disk("root", 4096, Machine.Access.DIRECT);
     var cidata = new Machine.Disk("cidata", 4096, Machine.Access.READ_ONLY);
