@@ -3,6 +3,7 @@ package dev.drover.agent.guestagent;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.settings.Durations;
 import dev.drover.settings.TimeScale;
@@ -131,7 +132,9 @@ public final class GuestAgent {
           throw new DroverException(
               ErrorReason.NO_GUEST_AGENT,
               "no guest agent answers in the VM, which may still be booting; if it has none, install"
-                  + " the package qemu-guest-agent in the guest and reboot it");
+                  + " the package qemu-guest-agent in the guest and reboot it; on Cloud Hypervisor, a"
+                  + " guest without cloud-init must also run `qemu-ga -m vsock-listen -p %d:%d`"
+                      .formatted(Machine.VSOCK_GUEST_ID, Machine.VSOCK_AGENT_PORT));
         }
         if (connection == null || !connection.isOpen()) {
           connection = new AgentConnection(socket, driver);

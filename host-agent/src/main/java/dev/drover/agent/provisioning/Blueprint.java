@@ -59,7 +59,9 @@ public record Blueprint(Assignment assignment) {
 
   /** Returns the console that the guest should use, on a VMM that can resize virtio's or not. */
   public ConsoleDevice primaryConsole(boolean virtioResizes) {
-    return virtioResizes && assignment.getGuest().getVirtioConsole() && !isCloudImage()
+    // An OCI image's command line names hvc0, so that is where its guest prints and offers a login.
+    boolean preferVirtio = virtioResizes || !files(Role.LAYER).isEmpty();
+    return preferVirtio && assignment.getGuest().getVirtioConsole() && !isCloudImage()
         ? ConsoleDevice.VIRTIO
         : ConsoleDevice.SERIAL;
   }

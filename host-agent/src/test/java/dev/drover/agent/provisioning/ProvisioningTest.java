@@ -59,6 +59,14 @@ class ProvisioningTest extends OneVmFixture {
   }
 
   @Test
+  void anOciImagesConsoleIsVirtioEvenIfTheVmmCannotResizeIt() {
+    vm.getGuestBuilder().setVirtioConsole(true);
+    assertThat(new Blueprint(vm.build()).primaryConsole(false)).isEqualTo(ConsoleDevice.SERIAL);
+    vm.getFilesBuilder(1).setRole(Role.LAYER);
+    assertThat(new Blueprint(vm.build()).primaryConsole(false)).isEqualTo(ConsoleDevice.VIRTIO);
+  }
+
+  @Test
   void aCloudImageBootsByUefiWithTheUsersOwnData() throws Exception {
     byte[] userData = new byte[256 << 10];
     new Random(1).nextBytes(userData);
