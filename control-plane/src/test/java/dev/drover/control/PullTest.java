@@ -13,6 +13,7 @@ import static dev.drover.v1.ErrorReason.LIMIT_EXCEEDED;
 import static dev.drover.v1.ErrorReason.NAME_TAKEN;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 import static dev.drover.v1.ErrorReason.RESOURCE_NOT_FOUND;
+import static dev.drover.v1.ErrorReason.UNSUPPORTED;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
@@ -208,6 +209,15 @@ final class PullTest {
     eventually(() -> assertThat(cluster.now(stranded).getPull().getDoneBytes()).isEqualTo(1));
     two.kill();
     cluster.assertEndsWith(stranded, HOST_UNREACHABLE);
+  }
+
+  @Test
+  void aPullMovesOnFromAHostThatLacksATool() {
+    cluster.addHost("two", 4);
+    one.checkpoints.failOnce("download", UNSUPPORTED, "qemu-img is missing");
+
+    Operation pull = cluster.succeeded(cluster.pull(pulling(URL)));
+    assertThat(pull.getImage().getHostsList()).containsExactly("two");
   }
 
   @Test

@@ -3,6 +3,7 @@ package dev.drover.control.pulls;
 import static dev.drover.v1.ErrorReason.HOST_UNREACHABLE;
 import static dev.drover.v1.ErrorReason.INTERNAL_FAULT;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
+import static dev.drover.v1.ErrorReason.UNSUPPORTED;
 
 import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.PullBlobsRequest;
@@ -22,7 +23,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 
-/** Has a host download a source, and moves on to another if that one is lost. */
+/** Has a host download a source, and moves on to another if that one is lost or unable. */
 final class Downloader {
   private static final int MOST_HOSTS_TRIED = 3;
 
@@ -70,10 +71,9 @@ final class Downloader {
         DroverException failure = explain(host, e);
         boolean stopped =
             Thread.currentThread().isInterrupted() || download.context().isCancelled();
-        if (stopped
-            || failure.reason() != HOST_UNREACHABLE
-            || tried == MOST_HOSTS_TRIED
-            || untried.isEmpty()) {
+        boolean hostsFault =
+            failure.reason() == HOST_UNREACHABLE || failure.reason() == UNSUPPORTED;
+        if (stopped || !hostsFault || tried == MOST_HOSTS_TRIED || untried.isEmpty()) {
           throw failure;
         }
       }

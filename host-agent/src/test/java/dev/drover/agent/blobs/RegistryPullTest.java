@@ -227,6 +227,9 @@ class RegistryPullTest extends StoreFixture {
           return true;
         };
     assertRefused(() -> pull(reference), DOWNLOAD_FAILED, "cut");
+    assertThat(registry.requestsFor(top))
+        .as("requests to a server that gives its file no version")
+        .noneMatch(request -> request.getRequestHeaders().containsKey("Range"));
     growth.set(1_000_000);
     assertPulled(pull(reference));
   }

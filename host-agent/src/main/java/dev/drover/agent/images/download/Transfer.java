@@ -114,11 +114,10 @@ final class Transfer {
 
   private Response open() throws Setback, InterruptedException {
     Map<String, String> headers = new HashMap<>();
-    if (received > 0) {
+    // Without a version to insist on, the rest could be that of another file.
+    if (received > 0 && !version.isEmpty()) {
       headers.put("Range", "bytes=" + received + "-");
-      if (!version.isEmpty()) {
-        headers.put("If-Range", version);
-      }
+      headers.put("If-Range", version);
     }
     try {
       return downloader.open(request, headers);
