@@ -154,7 +154,7 @@ final class ProgramTest {
             .redirectErrorStream(true)
             .redirectOutput(log.toFile())
             .start();
-    eventually(() -> assertThat(log).content().contains("Serving"));
+    eventually(() -> assertThat(log).content().contains(" on 127.0.0.1:" + port));
   }
 
   private Channel connect(Credentials credentials) {

@@ -13,6 +13,7 @@ import java.io.IOException;
 import java.io.InputStreamReader;
 import java.net.StandardProtocolFamily;
 import java.net.UnixDomainSocketAddress;
+import java.nio.channels.ClosedChannelException;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -83,7 +84,15 @@ public final class FakeGuestAgent implements Closeable {
   private void serve() {
     while (listener.isOpen()) {
       try (var connection = new UnixConnection(listener.accept())) {
-        client = connection;
+        // A close takes effect only once the blocked reader has woken, and a shutdown at once.
+        client =
+            () -> {
+              try (connection) {
+                connection.channel().shutdownOutput();
+              } catch (ClosedChannelException _) {
+                // It has ended already.
+              }
+            };
         connection.output().write(leftovers.getBytes(ISO_8859_1));
         var lines = new BufferedReader(new InputStreamReader(connection.input(), ISO_8859_1));
         for (String line = lines.readLine(); line != null; line = lines.readLine()) {
