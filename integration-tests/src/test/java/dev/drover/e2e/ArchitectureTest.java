@@ -54,7 +54,7 @@ class ArchitectureTest {
         .resideInAPackage("dev.drover.control.scheduling")
         .or()
         .haveNameMatching(
-            "dev\\.drover\\.(agent\\.vm\\.Lifecycle|control\\.migration\\.Steps|control\\.vms\\.(Command|VmRecords|VmSpecs)).*")
+            "dev\\.drover\\.(agent\\.vm\\.Lifecycle|control\\.migration\\.Steps|control\\.vms\\.(CloudInits|Command|Disks|Sizes|VmRecords|VmSpecs)).*")
         .should()
         .dependOnClassesThat()
         .haveNameMatching(
