@@ -12,7 +12,6 @@ import dev.drover.e2e.harness.Pty;
 import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Transcript;
 import dev.drover.e2e.harness.Vms;
-import dev.drover.v1.Driver;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.net.UnixDomainSocketAddress;
@@ -34,7 +33,6 @@ class TerminalIT {
   private static final String CTRL_P = "\020";
   private static final String CTRL_Q = "\021";
   private static final String CTRL_X = "\030";
-  private static final String CANNOT_RESIZE = "cannot tell the guest its size";
 
   private final Cluster cluster;
   private Vm vm;
@@ -81,9 +79,6 @@ class TerminalIT {
     }
     screen.await(dim("detached"));
     assertThat(pty.modes()).isEqualTo(usualModes);
-    if (cluster.driver() == Driver.QEMU) {
-      assertThat(screen.text()).containsOnlyOnce(CANNOT_RESIZE);
-    }
   }
 
   @Test
@@ -145,14 +140,10 @@ class TerminalIT {
   }
 
   private void expectSize(String size) throws IOException {
-    if (cluster.driver() == Driver.QEMU) {
-      screen.await(CANNOT_RESIZE);
-    } else {
-      pty.type(
-          "until [ \"$(stty size)\" = '%s' ]; do sleep 1; done; echo IS $(stty size)\r"
-              .formatted(size));
-      screen.await("IS " + size);
-    }
+    pty.type(
+        "until [ \"$(stty size)\" = '%s' ]; do sleep 1; done; echo IS $(stty size)\r"
+            .formatted(size));
+    screen.await("IS " + size);
   }
 
   private void askForTheCursorBehindTheControlPlanesBack() throws IOException {
