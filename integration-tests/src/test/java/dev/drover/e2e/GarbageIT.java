@@ -1,5 +1,6 @@
 package dev.drover.e2e;
 
+import static dev.drover.e2e.harness.Patience.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.util.concurrent.Uninterruptibles;
@@ -15,7 +16,6 @@ import dev.drover.e2e.harness.Registry;
 import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Vms;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Garbage;
 import dev.drover.v1.Launch;
@@ -120,14 +120,18 @@ class GarbageIT {
 
       references.forEach(this::deleteUnlessUsedOrGone);
     }
-    cluster.collectGarbage(false);
-    for (String host : Cluster.HOSTS) {
-      List<Path> demo =
-          images.get("demo").getFilesList().stream()
-              .map(file -> cluster.blobOf(host, file))
-              .toList();
-      assertThat(DurableFiles.list(demo.getFirst().getParent())).isSubsetOf(demo);
-    }
+    // A removal that the last delete began, or a transfer's pin, can outlast one collection.
+    eventually(
+        () -> {
+          cluster.collectGarbage(false);
+          Cluster.HOSTS.forEach(this::assertHasOnlyTheDemoImage);
+        });
+  }
+
+  private void assertHasOnlyTheDemoImage(String host) {
+    List<Path> demo =
+        images.get("demo").getFilesList().stream().map(file -> cluster.blobOf(host, file)).toList();
+    assertThat(demo.getFirst().getParent()).isDirectoryNotContaining(blob -> !demo.contains(blob));
   }
 
   /** The last round proves with a guest, on both hosts, what the others see in the store. */

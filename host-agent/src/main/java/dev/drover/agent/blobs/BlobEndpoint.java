@@ -152,8 +152,10 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
           SparseFile blob = SparseFile.openForReading(store.path(digest));
           var sender = new BlockSender(blob, staging.directory(), link)) {
         sender.pass();
+      } finally {
+        // A reader that has all may hang up before its last reply, and a retry gets a new permit.
+        permits.end(permit);
       }
-      permits.end(permit);
     }
   }
 }
