@@ -39,7 +39,7 @@ import org.junit.jupiter.api.io.TempDir;
 class CloudImageIT {
   private static final long STORAGE_BYTES = 1L << 30;
   private static final String SSH_KEY =
-      "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIGRyb3ZlciB0ZXN0IGtleSwgbm90IGEgcmVhbCBvbmUh ali@laptop";
+      "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIGRyb3ZlciB0ZXN0IGtleSwgbm90IGEgcmVhbCBvbmUh drover-test";
   private static final String USER_DATA =
       """
       #cloud-config
@@ -76,7 +76,7 @@ class CloudImageIT {
       assertThat(console.attached().getDevice()).isEqualTo(ConsoleDevice.SERIAL);
       // One wait for each stage, since all of them can take longer than one wait lasts.
       for (String stage :
-          List.of("'init-local'", "'init'", "'modules:config'", "finished at", "web-1 login:")) {
+          List.of("'init-local'", "'init'", "'modules:config'", "'modules:final'", "finished at")) {
         console.await(0, stage);
       }
     }

@@ -1,5 +1,6 @@
 package dev.drover.e2e;
 
+import static dev.drover.e2e.harness.Patience.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.common.util.concurrent.Uninterruptibles;
@@ -15,7 +16,6 @@ import dev.drover.e2e.harness.Registry;
 import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Vms;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Garbage;
 import dev.drover.v1.Launch;
@@ -108,7 +108,7 @@ class GarbageIT {
         tasks.add(() -> useRepeatedly(reference, name, usersAtWork));
         tasks.add(() -> repeatWhile(usersAtWork, () -> pullAndDelete(reference)));
       }
-      tasks.add(() -> repeatWhile(usersAtWork, () -> cluster.collectGarbage(false)));
+      tasks.add(() -> repeatWhile(usersAtWork, this::collectBesidePulls));
 
       var _ =
           Concurrently.run(
@@ -120,14 +120,18 @@ class GarbageIT {
 
       references.forEach(this::deleteUnlessUsedOrGone);
     }
-    cluster.collectGarbage(false);
-    for (String host : Cluster.HOSTS) {
-      List<Path> demo =
-          images.get("demo").getFilesList().stream()
-              .map(file -> cluster.blobOf(host, file))
-              .toList();
-      assertThat(DurableFiles.list(demo.getFirst().getParent())).isSubsetOf(demo);
-    }
+    // A removal that the last delete began, or a transfer's pin, can outlast one collection.
+    eventually(
+        () -> {
+          cluster.collectGarbage(false);
+          Cluster.HOSTS.forEach(this::assertHasOnlyTheDemoImage);
+        });
+  }
+
+  private void assertHasOnlyTheDemoImage(String host) {
+    List<Path> demo =
+        images.get("demo").getFilesList().stream().map(file -> cluster.blobOf(host, file)).toList();
+    assertThat(demo.getFirst().getParent()).isDirectoryNotContaining(blob -> !demo.contains(blob));
   }
 
   /** The last round proves with a guest, on both hosts, what the others see in the store. */
@@ -135,7 +139,7 @@ class GarbageIT {
     try {
       for (int round = 1; round <= ROUNDS; round++) {
         Vm vm = vms.create(Vms.of(reference, name).setStart(false).setPull(Registry.LOGIN));
-        cluster.collectGarbage(false);
+        collectBesidePulls();
         assertThat(images.get(vm.getImageId()).getFilesList())
             .allSatisfy(file -> assertThat(cluster.blobOf(vm.getHost(), file)).exists());
         if (round == ROUNDS) {
@@ -150,6 +154,12 @@ class GarbageIT {
     } finally {
       atWork.countDown();
     }
+  }
+
+  /** A pull is the one reason for which a host may be left unfinished. */
+  private void collectBesidePulls() {
+    assertThat(cluster.tryToCollectGarbage(false).getSkippedHostsMap().values())
+        .allSatisfy(reason -> assertThat(reason).contains("being pulled"));
   }
 
   private void pullAndDelete(String reference) {

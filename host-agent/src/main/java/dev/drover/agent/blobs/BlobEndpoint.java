@@ -172,8 +172,10 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
       try (SparseFile blob = SparseFile.openForReading(store.path(digest));
           Manifest manifest = store.manifests().manifest(digest)) {
         BlobSender.send(blob, manifest, opening.getShortHashes(), link);
+      } finally {
+        // A reader that has all may hang up before its last reply, and a retry gets a new permit.
+        permits.end(permit);
       }
-      permits.end(permit);
     }
   }
 }

@@ -17,7 +17,6 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Optional;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** The agent's settings file. Each component is null where the file is silent; see the methods. */
@@ -46,7 +45,6 @@ public record AgentSettings(
   private static final long MIN_CONSOLE_HISTORY = 4 << 10;
   private static final long MAX_CONSOLE_HISTORY = 64 << 20;
   private static final long MEMORY_KEPT_FOR_HOST = 1L << 30;
-  private static final Set<String> WILDCARDS = Set.of("0.0.0.0", "::");
 
   /** Which VMM new VMs get. */
   public enum DriverSetting {
@@ -71,7 +69,7 @@ public record AgentSettings(
 var _ = WebSettings.parse(webListen, webAnonymous);
     Address announced = advertise != null ? advertise : listen;
     check(
-        announced == null || !WILDCARDS.contains(announced.host()),
+        announced == null || !announced.isWildcard(),
         "other hosts cannot connect to "
             + announced
             + "; set advertise to this host's own address");
@@ -88,7 +86,12 @@ var _ = WebSettings.parse(webListen, webAnonymous);
   }
 
   public String nameOrDefault() throws IOException {
-    return name != null ? name : Files.readString(Path.of("/proc/sys/kernel/hostname")).strip();
+    return name != null ? name : machineName();
+  }
+
+  /** Returns this machine's host name, without asking a resolver. */
+  public static String machineName() throws IOException {
+    return Files.readString(Path.of("/proc/sys/kernel/hostname")).strip();
   }
 
   public Path dataDirOrDefault() {

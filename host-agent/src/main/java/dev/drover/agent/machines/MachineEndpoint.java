@@ -44,8 +44,7 @@ Calls.unary(observer, () -> CaptureResponse.newBuilder().setContent(vms.resolve(
 
 @Override public void sweep(SweepRequest request, StreamObserver<SweepResponse> observer) {
     Calls.unary(
-        observer,
-        () -> SweepResponse.newBuilder().addAllGarbage(vms.sweep(request.getDryRun())).build());
+        observer, () -> SweepResponse.newBuilder().addAllGarbage(vms.sweep(request)).build());
   }
 
   @Override
