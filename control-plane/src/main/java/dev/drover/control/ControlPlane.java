@@ -105,7 +105,8 @@ final class ControlPlane implements AutoCloseable {
     var pending = new PendingVms(store, placements);
     var creates = new VmCreates(placements);
     var changes = new VmChanges(placements, creates);
-    var restores = new VmRestores(hosts, placements, changes); var reports = new VmReports(placements, changes, restores, feed);
+    var restores = new VmRestores(hosts, placements, changes);
+    var reports = new VmReports(placements, changes, restores, feed);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
     var relay = new ConsoleRelay(store, agents, timeScale);
 
@@ -118,8 +119,10 @@ final class ControlPlane implements AutoCloseable {
     var intake = new Intake(store, links, collector.guard());
     var images = new Images(store, agents, intake);
     var pulls = new Pulls(store, agents, intake, creates, feed, workers);
-    var locator = new BlobLocator(store, agents); var fetcher = new BlobFetcher(store, agents, locator);
-var copiers = new Copiers(store, fetcher, feed, workers); var starts = new Starts(store, new VmClones(creates), restores, pulls);
+    var locator = new BlobLocator(store, agents);
+    var fetcher = new BlobFetcher(store, agents, locator);
+    var copiers = new Copiers(store, fetcher, feed, workers);
+    var starts = new Starts(store, new VmClones(creates), restores, pulls);
 
     var enrollment = new Enrollment(store, hosts, links, authority, settings.advertise());
     var liveness =
@@ -128,7 +131,8 @@ var copiers = new Copiers(store, fetcher, feed, workers); var starts = new Start
         hostId -> {
           agents.reset(hostId);
           migrations.retryNow();
-          collector.retryNow(); copiers.retryNow();
+          collector.retryNow();
+          copiers.retryNow();
           pulls.onHostConnected();
         };
     var sync =
@@ -139,17 +143,34 @@ var copiers = new Copiers(store, fetcher, feed, workers); var starts = new Start
     store.listen(pending::onEvent);
     store.listen(pulls::onEvent);
     store.listen(collector::onEvent);
-    store.update(Catalogue::fillInKinds); store.update(Saves::failInterrupted); copiers.resume();
+    store.update(Catalogue::fillInKinds);
+    store.update(Saves::failInterrupted);
+    copiers.resume();
     pulls.resume(timeScale.apply(settings.unreachableAfter()));
 
     List<BindableService> forClients =
         List.of(
             new VmApi(
-                store, changes, pulls, migrations, starts, new Launches(store, agents), feed, streams),
+                store,
+                changes,
+                pulls,
+                migrations,
+                starts,
+                new Launches(store, agents),
+                feed,
+                streams),
             new HostApi(store, enrollment, garbage),
             new ImageApi(store, images, pulls, feed, validator, streams),
-            new SnapshotApi(store, new Snapshots(copiers, collector::retryNow), new Saves(store, agents, intake, workers), copiers,
-new Exports(store, agents, intake, fetcher), new Imports(store, agents, intake, fetcher, validator::check), validator, streams), new OperationApi(store, changes, pulls, migrations, copiers, feed, streams),
+            new SnapshotApi(
+                store,
+                new Snapshots(copiers, collector::retryNow),
+                new Saves(store, agents, intake, workers),
+                copiers,
+                new Exports(store, agents, intake, fetcher),
+                new Imports(store, agents, intake, fetcher, validator::check),
+                validator,
+                streams),
+            new OperationApi(store, changes, pulls, migrations, copiers, feed, streams),
             new EventApi(store, streams),
             new GuestApi(new Guests(store, agents, timeScale), validator, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
@@ -173,7 +194,13 @@ new Exports(store, agents, intake, fetcher), new Imports(store, agents, intake, 
     collector.start(workers);
     garbage.start(workers, settings.gcInterval());
     liveness.start(workers);
-    workers.every(RETENTION_PERIOD, "dropping what has expired", () -> { Retention.enforce(store); collector.retryNow(); });
+    workers.every(
+        RETENTION_PERIOD,
+        "dropping what has expired",
+        () -> {
+          Retention.enforce(store);
+          collector.retryNow();
+        });
     migrations.resume();
   }
 

@@ -66,8 +66,10 @@ final class CloneTest {
         .returns("copy-4", vm -> vm.getSpec().getCloudInit().getHostname())
         .returns(saved.getId(), Vm::getSnapshotId)
         .returns("", Vm::getImageId);
-    assertThat(cluster.vms().cloneVm(request).getOperations(0).getVm()).isEqualTo(clones.getFirst());
-    assertThat(snapshots.save("copy-1", "").getContent().getBase()).isEqualTo(saved.getContent().getBase());
+    assertThat(cluster.vms().cloneVm(request).getOperations(0).getVm())
+        .isEqualTo(clones.getFirst());
+    assertThat(snapshots.save("copy-1", "").getContent().getBase())
+        .isEqualTo(saved.getContent().getBase());
   }
 
   @Test
@@ -89,7 +91,8 @@ final class CloneTest {
     assertFails(() -> snapshots.cloneVm(request), IMPOSSIBLE_SIZE, "2 CPUs", "--cold");
     request.getOptionsBuilder().setCold(true);
 
-    assertThat(cluster.succeeded(snapshots.cloneVm(request)).getVm().getSpec().getCpus()).isEqualTo(3);
+    assertThat(cluster.succeeded(snapshots.cloneVm(request)).getVm().getSpec().getCpus())
+        .isEqualTo(3);
     assertThat(one.lastRestoration().getNewIdentity()).isTrue();
     assertThat(one.lastRestoration().getContent().hasMemory()).isFalse();
   }
@@ -99,7 +102,9 @@ final class CloneTest {
     FakeAgent two = cluster.addHost("two", 4);
     two.hello.getCpuBuilder().clearFeatures();
     two.connect();
-    Operation clone = snapshots.cloneVm(cloning("gold", "copy").setPlacement(Placement.newBuilder().setHost("two")));
+    Operation clone =
+        snapshots.cloneVm(
+            cloning("gold", "copy").setPlacement(Placement.newBuilder().setHost("two")));
     cluster.assertEndsWith(clone, NO_HOST_FITS, "without sse2", "--cold");
     snapshots.delete("gold");
     cluster.collect(false);
@@ -109,7 +114,8 @@ final class CloneTest {
     two.connect();
 
     eventually(() -> assertThat(cluster.vm("copy").getState()).isEqualTo(Vm.State.RUNNING));
-    eventually(() -> assertThat(one.blobs).doesNotContainAnyElementsOf(Digests.ownOf(saved.getContent())));
+    eventually(
+        () -> assertThat(one.blobs).doesNotContainAnyElementsOf(Digests.ownOf(saved.getContent())));
   }
 
   @Test
@@ -134,10 +140,12 @@ final class CloneTest {
   @Test
   void aMissingBaseIsNamedOrPulledByItsDigest() {
     String pinned = importThinWithoutImage();
-    assertFails(() -> snapshots.cloneVm(cloning("gold", "copy")), IMAGE_UNAVAILABLE, "layer", "--pull");
+    assertFails(
+        () -> snapshots.cloneVm(cloning("gold", "copy")), IMAGE_UNAVAILABLE, "layer", "--pull");
     cluster.sources.publish(pinned, FakeSources.oci("layer"));
 
-    cluster.succeeded(snapshots.cloneVm(cloning("gold", "copy").setPull(PullOptions.getDefaultInstance())));
+    cluster.succeeded(
+        snapshots.cloneVm(cloning("gold", "copy").setPull(PullOptions.getDefaultInstance())));
 
     assertThat(one.lastRestoration().getContent()).isEqualTo(saved.getContent());
     assertThat(snapshots.get("gold").getMissingBaseList()).isEmpty();
@@ -147,8 +155,10 @@ final class CloneTest {
   void otherBytesFromTheSameSourceServeOnlyAColdStart() {
     String pinned = importThinWithoutImage();
     String digest = saved.getContent().getBase().getSourceDigest();
-    cluster.sources.publish(pinned, FakeSources.oci("rebuilt").toBuilder().setSourceDigest(digest).build());
-    CloneVmRequest.Builder request = cloning("gold", "copy").setPull(PullOptions.getDefaultInstance());
+    cluster.sources.publish(
+        pinned, FakeSources.oci("rebuilt").toBuilder().setSourceDigest(digest).build());
+    CloneVmRequest.Builder request =
+        cloning("gold", "copy").setPull(PullOptions.getDefaultInstance());
 
     cluster.assertEndsWith(snapshots.cloneVm(request), SNAPSHOT_MISMATCH, "--cold");
     cluster.succeeded(snapshots.cloneVm(request.setOptions(COLD)));
@@ -159,13 +169,22 @@ final class CloneTest {
   @Test
   void aBaseWithoutDigestsIsFoundByItsSource() {
     Snapshot.Builder foreign = saved.toBuilder().setName("foreign");
-    SnapshotContent.Builder content = foreign.getContentBuilder().clearMemory().setColdReason("it is foreign");
-    content.getBaseBuilder().getFilesBuilderList().forEach(file -> file.clearDigest().clearSizeBytes());
+    SnapshotContent.Builder content =
+        foreign.getContentBuilder().clearMemory().setColdReason("it is foreign");
+    content
+        .getBaseBuilder()
+        .getFilesBuilderList()
+        .forEach(file -> file.clearDigest().clearSizeBytes());
     snapshots.upload(ImportSnapshotHeader.newBuilder(), foreign.build());
 
-    assertFails(() -> snapshots.cloneVm(cloning("foreign", "")), SNAPSHOT_MISMATCH, "it is foreign", "--cold");
+    assertFails(
+        () -> snapshots.cloneVm(cloning("foreign", "")),
+        SNAPSHOT_MISMATCH,
+        "it is foreign",
+        "--cold");
     cluster.succeeded(snapshots.cloneVm(cloning("foreign", "").setOptions(COLD)));
-    assertThat(one.lastRestoration().getContent().getBase()).isEqualTo(saved.getContent().getBase());
+    assertThat(one.lastRestoration().getContent().getBase())
+        .isEqualTo(saved.getContent().getBase());
   }
 
   /** Returns the source at the digest that the snapshot records. */

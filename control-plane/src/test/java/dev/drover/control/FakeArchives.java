@@ -39,7 +39,8 @@ final class FakeArchives extends ArchiveServiceGrpc.ArchiveServiceImplBase {
         stream -> {
           agent.checkpoints.pass("export");
           SnapshotContent content = request.getSnapshot().getContent();
-          requireBlobs(request.getRequest().getThin() ? Digests.ownOf(content) : Digests.of(content));
+          requireBlobs(
+              request.getRequest().getThin() ? Digests.ownOf(content) : Digests.of(content));
           ByteString archive = request.getSnapshot().toByteString();
           stream.send(ExportSnapshotResponse.newBuilder().setArchive(archive).build());
         });
@@ -51,18 +52,22 @@ final class FakeArchives extends ArchiveServiceGrpc.ArchiveServiceImplBase {
         reply,
         stream -> {
           ByteString archive = ByteString.EMPTY;
-          for (var next = stream.expect("the header"); !next.getEnd(); next = stream.expect("the end")) {
+          for (var next = stream.expect("the header");
+              !next.getEnd();
+              next = stream.expect("the end")) {
             archive = archive.concat(next.getRelayed().getArchive());
           }
           Snapshot snapshot = parse(archive);
           SnapshotContent content = snapshot.getContent();
-          if (!content.getColdReason().isEmpty() && content.getBase().getKind() == Image.Kind.CLOUD) {
+          if (!content.getColdReason().isEmpty()
+              && content.getBase().getKind() == Image.Kind.CLOUD) {
             stream.send(ImportResponse.newBuilder().setNeededBase(content.getBase()).build());
             requireBlobs(Set.of(stream.expect("the base").getBaseDisk().getDigest()));
           }
           Set<String> digests = Digests.ownOf(content);
           agent.store(List.copyOf(digests));
-          Imported.Builder imported = Imported.newBuilder().setSnapshot(snapshot).addAllDigests(digests);
+          Imported.Builder imported =
+              Imported.newBuilder().setSnapshot(snapshot).addAllDigests(digests);
           stream.send(ImportResponse.newBuilder().setImported(imported).build());
         });
   }

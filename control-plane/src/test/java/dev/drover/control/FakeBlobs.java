@@ -22,8 +22,8 @@ import java.util.HashSet;
 import java.util.Set;
 
 /**
- * An agent's blobs, with the checkpoints chunk, download, fetch, stored, allow and remove. An uploaded
- * file's digest is its role and size, and a bundle is an OCI image.
+ * An agent's blobs, with the checkpoints chunk, download, fetch, stored, allow and remove. An
+ * uploaded file's digest is its role and size, and a bundle is an OCI image.
  */
 final class FakeBlobs extends BlobServiceGrpc.BlobServiceImplBase {
   private final FakeAgent agent;

@@ -39,7 +39,10 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/** Races every change to images, VMs and snapshots against collections, on hosts that protect nothing. */
+/**
+ * Races every change to images, VMs and snapshots against collections, on hosts that protect
+ * nothing.
+ */
 final class GarbageStressTest {
   private static final long SEED = 5;
   private static final int CLIENTS = 6;
@@ -145,7 +148,8 @@ final class GarbageStressTest {
             List<String> files = vm.getFilesList().stream().map(ImageFile::getDigest).toList();
             filesByVm.put(vm.getVmId(), files);
             files.forEach(digest -> fetch(host, digest));
-            Digests.of(vm.getOrder().getRestoration().getContent()).forEach(digest -> fetch(host, digest));
+            Digests.of(vm.getOrder().getRestoration().getContent())
+                .forEach(digest -> fetch(host, digest));
           }
         };
     // The narrowest window, which chance alone would seldom hit.

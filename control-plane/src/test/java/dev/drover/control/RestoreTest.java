@@ -54,7 +54,8 @@ final class RestoreTest {
     assertThat(allocatedCpus()).isEqualTo(1);
 
     one.checkpoints.failOnce("RESTORE", DATA_CORRUPT, "a block is damaged");
-    cluster.assertEndsWith(snapshots.restore(restoring("web", "gold").setOptions(TWO_CPUS)), DATA_CORRUPT);
+    cluster.assertEndsWith(
+        snapshots.restore(restoring("web", "gold").setOptions(TWO_CPUS)), DATA_CORRUPT);
     assertThat(allocatedCpus()).isEqualTo(1);
     assertThat(cluster.vm("web").getSpec().getCpus()).isEqualTo(1);
   }
@@ -62,11 +63,15 @@ final class RestoreTest {
   @Test
   void aFullHostOrAnotherVmmIsRefused() {
     cluster.run("other");
-    assertFails(() -> snapshots.restore(restoring("web", "gold").setOptions(TWO_CPUS)), NO_HOST_FITS, "CPUs");
+    assertFails(
+        () -> snapshots.restore(restoring("web", "gold").setOptions(TWO_CPUS)),
+        NO_HOST_FITS,
+        "CPUs");
 
     one.hello.setVmmVersion("9.0.0");
     one.connect();
-    assertFails(() -> snapshots.restore(restoring("web", "gold")), SNAPSHOT_MISMATCH, "9.0.0", "--cold");
+    assertFails(
+        () -> snapshots.restore(restoring("web", "gold")), SNAPSHOT_MISMATCH, "9.0.0", "--cold");
   }
 
   @Test
@@ -87,7 +92,8 @@ final class RestoreTest {
     cluster.run("other");
     String staged = snapshots.stage(saved).getId();
     assertFails(() -> snapshots.restore(restoring("other", "gold")), SNAPSHOT_MISMATCH);
-    assertFails(() -> snapshots.restore(restoring("other", "gold").setForce(true)), INVALID_REQUEST);
+    assertFails(
+        () -> snapshots.restore(restoring("other", "gold").setForce(true)), INVALID_REQUEST);
 
     cluster.succeeded(snapshots.restore(restoring("other", staged).setForce(true)));
     assertThat(one.lastRestoration().getNewIdentity()).isTrue();
@@ -101,7 +107,8 @@ final class RestoreTest {
   void aRestoredVmMovesWithoutItsSnapshot() {
     cluster.succeeded(snapshots.restore(restoring("web", "gold")));
     snapshots.delete("gold");
-    eventually(() -> assertThat(one.blobs).doesNotContainAnyElementsOf(Digests.ownOf(saved.getContent())));
+    eventually(
+        () -> assertThat(one.blobs).doesNotContainAnyElementsOf(Digests.ownOf(saved.getContent())));
     FakeAgent two = cluster.addHost("two", 2);
 
     cluster.succeeded(cluster.migrate("web", "two"));

@@ -67,9 +67,21 @@ final class SnapshotTest {
   void onlyHostsSeeTheUserData() {
     Snapshot saved = snapshots.save("web", "first");
 
-    assertThat(List.of(saved, snapshots.list(), cluster.events().listEvents(ListEventsRequest.getDefaultInstance())))
-        .allSatisfy(shown -> assertThat(shown.toString()).contains("first").doesNotContain("user_data"));
-    assertThat(snapshots.export("first").getContent().getSpec().getCloudInit().getUserData().toStringUtf8())
+    assertThat(
+            List.of(
+                saved,
+                snapshots.list(),
+                cluster.events().listEvents(ListEventsRequest.getDefaultInstance())))
+        .allSatisfy(
+            shown -> assertThat(shown.toString()).contains("first").doesNotContain("user_data"));
+    assertThat(
+            snapshots
+                .export("first")
+                .getContent()
+                .getSpec()
+                .getCloudInit()
+                .getUserData()
+                .toStringUtf8())
         .isEqualTo("hunter2");
   }
 
@@ -141,12 +153,18 @@ final class SnapshotTest {
     Snapshot exported = snapshots.export("first");
     Set<String> before = Set.copyOf(one.blobs);
     Snapshot.Builder huge = exported.toBuilder().setName("huge");
-    huge.getContentBuilder().addFiles(FakeMachines.file(SnapshotFile.Role.DISK)).getSpecBuilder().setCpus(999);
+    huge.getContentBuilder()
+        .addFiles(FakeMachines.file(SnapshotFile.Role.DISK))
+        .getSpecBuilder()
+        .setCpus(999);
     var header = ImportSnapshotHeader.newBuilder();
 
     assertFails(() -> snapshots.upload(header, exported), NAME_TAKEN);
     assertFails(() -> snapshots.upload(header, huge.build()), INVALID_SNAPSHOT, "999 CPUs");
-    assertFails(() -> snapshots.upload(header, exported.toBuilder().setName("../x").build()), INVALID_SNAPSHOT, "name");
+    assertFails(
+        () -> snapshots.upload(header, exported.toBuilder().setName("../x").build()),
+        INVALID_SNAPSHOT,
+        "name");
     eventually(() -> assertThat(one.blobs).isEqualTo(before));
   }
 
@@ -164,12 +182,14 @@ final class SnapshotTest {
         .setSource(url)
         .setSourceDigest(FakeSources.checksumOf("debian"));
     var header = ImportSnapshotHeader.newBuilder();
-    assertFails(() -> snapshots.upload(header, overlay.build()), IMAGE_UNAVAILABLE, "image pull " + url);
+    assertFails(
+        () -> snapshots.upload(header, overlay.build()), IMAGE_UNAVAILABLE, "image pull " + url);
 
     cluster.succeeded(cluster.pull(pulling(url)));
     cluster.addHost("two", 8);
 
-    assertThat(snapshots.upload(header.setHost("two"), overlay.build()).getHostsList()).containsExactly("two");
+    assertThat(snapshots.upload(header.setHost("two"), overlay.build()).getHostsList())
+        .containsExactly("two");
   }
 
   @Test
@@ -187,6 +207,8 @@ final class SnapshotTest {
     cluster.skip(Duration.ofMinutes(61));
     cluster.collect(false);
     assertFails(() -> snapshots.get(staged.getId()), RESOURCE_NOT_FOUND);
-    eventually(() -> assertThat(one.blobs).doesNotContainAnyElementsOf(Digests.ownOf(staged.getContent())));
+    eventually(
+        () ->
+            assertThat(one.blobs).doesNotContainAnyElementsOf(Digests.ownOf(staged.getContent())));
   }
 }

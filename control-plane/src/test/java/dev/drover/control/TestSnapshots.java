@@ -44,11 +44,13 @@ record TestSnapshots(TestCluster cluster) {
 
   @CanIgnoreReturnValue
   Snapshot delete(String reference) {
-    return service().deleteSnapshot(DeleteSnapshotRequest.newBuilder().setSnapshot(reference).build());
+    return service()
+        .deleteSnapshot(DeleteSnapshotRequest.newBuilder().setSnapshot(reference).build());
   }
 
   Operation copy(String snapshot, String host) {
-    return service().copySnapshot(CopySnapshotRequest.newBuilder().setSnapshot(snapshot).setHost(host).build());
+    return service()
+        .copySnapshot(CopySnapshotRequest.newBuilder().setSnapshot(snapshot).setHost(host).build());
   }
 
   static CloneVmRequest.Builder cloning(String snapshot, String name) {
@@ -76,7 +78,8 @@ record TestSnapshots(TestCluster cluster) {
     ByteString.Output archive = ByteString.newOutput();
     service()
         .exportSnapshot(request)
-        .forEachRemaining(piece -> archive.write(piece.getArchive().toByteArray(), 0, piece.getArchive().size()));
+        .forEachRemaining(
+            piece -> archive.write(piece.getArchive().toByteArray(), 0, piece.getArchive().size()));
     return FakeArchives.parse(archive.toByteString());
   }
 

@@ -188,7 +188,8 @@ final class VmTest {
     Operation reboot = reboot("web");
 
     assertFails(() -> stop("web", false), OPERATION_IN_PROGRESS, reboot.getName());
-    assertFails(() -> cluster.cancel(reboot), WRONG_STATE, "only a pull, a create, a clone, a copy or");
+    assertFails(
+        () -> cluster.cancel(reboot), WRONG_STATE, "only a pull, a create, a clone, a copy or");
     Operation stop = stop("web", true);
     cluster.assertEndsWith(reboot, OPERATION_CANCELLED, stop.getName());
     cluster.succeeded(stop);

@@ -1,10 +1,5 @@
 package dev.drover.agent;
 
-import dev.drover.agent.exports.ArchiveEndpoint;
-import dev.drover.agent.snapshots.BlobChecks;
-import dev.drover.agent.snapshots.Platform;
-import dev.drover.agent.snapshots.SnapshotHost;
-
 import static java.util.Objects.requireNonNullElse;
 
 import dev.drover.agent.attach.ConsoleEndpoint;
@@ -15,6 +10,7 @@ import dev.drover.agent.cluster.CertificateRenewal;
 import dev.drover.agent.cluster.Membership;
 import dev.drover.agent.cluster.Outbox;
 import dev.drover.agent.cluster.SyncClient;
+import dev.drover.agent.exports.ArchiveEndpoint;
 import dev.drover.agent.host.AgentSettings;
 import dev.drover.agent.host.DataDirectory;
 import dev.drover.agent.host.Firmwares;
@@ -22,6 +18,9 @@ import dev.drover.agent.host.HostAbilities;
 import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
 import dev.drover.agent.peers.PeerChannels;
+import dev.drover.agent.snapshots.BlobChecks;
+import dev.drover.agent.snapshots.Platform;
+import dev.drover.agent.snapshots.SnapshotHost;
 import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.agent.v1.Hello;
 import dev.drover.agent.v1.LocateBlobRequest;
@@ -77,8 +76,9 @@ final class Agent implements AutoCloseable {
   private final PeerChannels peers;
   private final HostAbilities.Choice choice;
   private final Platform platform;
-private final DirectoryLock lock;
+  private final DirectoryLock lock;
   private final BlobStore blobs;
+  private final BlobFetcher fetcher;
   private final VmRegistry vms;
 
   /** Opens the data directory and adopts the VMs in it. Nothing listens or connects yet. */
@@ -91,7 +91,7 @@ private final DirectoryLock lock;
     HostAbilities abilities = HostAbilities.probe(settings, scale);
     choice = abilities.choose(settings.driverOrDefault());
     platform = new Platform(abilities::versionOf, abilities.guestCpu());
-lock = data.lock();
+    lock = data.lock();
 
     tls = new MutualTls(membership.credentials());
     control =
@@ -109,7 +109,7 @@ lock = data.lock();
     VmmDriver qemu =
         new QemuDriver(
             abilities.qemu().path(), firmwares.qemu(), abilities.kvm().isGood(), timeouts);
-var fetcher = new BlobFetcher(blobs, this::locate, peers);
+    fetcher = new BlobFetcher(blobs, this::locate, peers);
     var environment =
         new VmEnvironment(
             kind -> kind == Driver.QEMU ? qemu : cloudHypervisor,
@@ -119,8 +119,8 @@ var fetcher = new BlobFetcher(blobs, this::locate, peers);
             settings.consoleHistoryBytes(),
             run,
             blobs,
-fetcher,
-new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), platform, scale),
+            fetcher,
+            new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), platform, scale),
             clock,
             outbox::report);
     vms = VmRegistry.open(data.vms(), data.tombstones(), environment);
@@ -146,7 +146,7 @@ new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), platform, scale),
             .setDriverReason(choice.reason())
             .setVmmVersion(choice.version())
             .setCpu(platform.cpu())
-.setAgentVersion(Main.version())
+            .setAgentVersion(Main.version())
             .build();
     log.info(
         "Serving on {} with {} {}: {}",
@@ -177,11 +177,11 @@ new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), platform, scale),
         new MigrationEndpoint.Limits(scale.apply(settings.migrationTimeoutOrDefault()), scale);
     try {
       return tls.server(new InetSocketAddress(address.host(), address.port()))
-          .addService(BlobEndpoint.serving(blobs, clock))
+          .addService(BlobEndpoint.serving(blobs, fetcher, clock))
           .addService(MigrationEndpoint.serving(vms, peers, limits))
           .addService(ConsoleEndpoint.serving(vms))
           .addService(MachineEndpoint.serving(vms))
-.addService(ArchiveEndpoint.serving(blobs, settings.allowedPathsOrDefault()))
+          .addService(ArchiveEndpoint.serving(blobs, settings.allowedPathsOrDefault()))
           .addService(new HealthStatusManager().getHealthService())
           .addService(ProtoReflectionServiceV1.newInstance())
           .build()

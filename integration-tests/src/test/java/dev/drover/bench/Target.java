@@ -22,6 +22,12 @@ public record Target(String description, BiPredicate<Figure, Figure> isMet) {
         (measured, baseline) -> measured.median() <= factor * baseline.median());
   }
 
+  public static Target fasterBy(double factor) {
+    return new Target(
+        "ratio <= 1/" + factor,
+        (measured, baseline) -> factor * measured.median() <= baseline.median());
+  }
+
   /** For what must not happen in any round. */
   public static Target never() {
     return new Target("always 0", (measured, _) -> measured.max() == 0);

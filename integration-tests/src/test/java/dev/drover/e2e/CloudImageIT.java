@@ -1,5 +1,7 @@
 package dev.drover.e2e;
 
+import dev.drover.v1.ResumeOptions;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.github.luben.zstd.ZstdOutputStream;
@@ -58,7 +60,8 @@ class CloudImageIT {
   }
 
   @Test
-  void debianBootsByUefiIsSetUpByCloudInitAndMoves(@TempDir Path directory) throws IOException {
+  void debianBootsByUefiIsSetUpByCloudInitMovesAndIsCloned(@TempDir Path directory)
+      throws IOException {
     Image image = pull(directory);
     assertThat(image.getKind()).isEqualTo(Image.Kind.CLOUD);
     CreateVmRequest.Builder request = Vms.of(image.getName(), "debian");
@@ -97,6 +100,21 @@ class CloudImageIT {
     assertThat(moved.getHost()).isNotEqualTo(vm.getHost());
     assertThat(guest.sh("sync; echo 3 >/proc/sys/vm/drop_caches; " + survey)).isEqualTo(before);
     cluster.assertOnlyCopy(moved);
+
+    String machineId = guest.sh("cat /etc/machine-id");
+    cluster.snapshots().save("debian", "warm");
+    vms.delete("debian", true);
+    var options = ResumeOptions.newBuilder().setStorageBytes(2 * STORAGE_BYTES);
+    assertThat(
+            cluster.snapshots().clone("warm", "web-2", moved.getHost(), options).getStateReason())
+        .isEmpty();
+    GuestAgent clone = cluster.guest("web-2");
+    assertThat(clone.sh(survey)).isEqualTo(before);
+    assertThat(clone.sh("hostname; cat /etc/machine-id"))
+        .startsWith("web-2\n")
+        .doesNotContain(machineId);
+    assertThat(Long.parseLong(clone.sh("echo $(($(stat -f -c '%b * %S' /)))")))
+        .isGreaterThan(STORAGE_BYTES * 3 / 2);
   }
 
   private Image pull(Path directory) throws IOException {

@@ -109,7 +109,8 @@ class CommandLineIT {
     assertThat(cluster.drover("gc").succeeded()).contains(vm.getHost(), vm.getId());
     assertThat(orphan).doesNotExist();
     assertThat(image.getFilesList())
-        .allSatisfy(file -> assertThat(cluster.blobOf(vm.getHost(), file)).doesNotExist());
+        .allSatisfy(
+            file -> assertThat(cluster.blobOf(vm.getHost(), file.getDigest())).doesNotExist());
   }
 
   @Test

@@ -130,7 +130,9 @@ class GarbageIT {
 
   private void assertHasOnlyTheDemoImage(String host) {
     List<Path> demo =
-        images.get("demo").getFilesList().stream().map(file -> cluster.blobOf(host, file)).toList();
+        images.get("demo").getFilesList().stream()
+            .map(file -> cluster.blobOf(host, file.getDigest()))
+            .toList();
     assertThat(demo.getFirst().getParent()).isDirectoryNotContaining(blob -> !demo.contains(blob));
   }
 
@@ -141,7 +143,8 @@ class GarbageIT {
         Vm vm = vms.create(Vms.of(reference, name).setStart(false).setPull(Registry.LOGIN));
         collectBesidePulls();
         assertThat(images.get(vm.getImageId()).getFilesList())
-            .allSatisfy(file -> assertThat(cluster.blobOf(vm.getHost(), file)).exists());
+            .allSatisfy(
+                file -> assertThat(cluster.blobOf(vm.getHost(), file.getDigest())).exists());
         if (round == ROUNDS) {
           vms.start(name);
           GuestAgent guest = cluster.guest(name).await();

@@ -1,26 +1,25 @@
 package dev.drover.e2e;
 
-import org.junit.jupiter.api.AfterEach;
-import dev.drover.v1.AttachOpen;
-import org.junit.jupiter.api.BeforeEach;
-import com.google.protobuf.ByteString;
-import dev.drover.e2e.harness.Cluster;
-import dev.drover.v1.ConsoleNotice;
-import org.junit.jupiter.api.extension.ExtendWith;
-import java.util.List;
-import dev.drover.v1.ResumeOptions;
-import dev.drover.e2e.harness.SharedCluster;
-import dev.drover.e2e.harness.Snapshots;
-import org.junit.jupiter.api.Test;
-import dev.drover.v1.Vm;
-import dev.drover.e2e.harness.Vms;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.google.common.collect.Lists;
+import com.google.protobuf.ByteString;
+import dev.drover.e2e.harness.Cluster;
 import dev.drover.e2e.harness.Console;
+import dev.drover.e2e.harness.Secret;
+import dev.drover.e2e.harness.SharedCluster;
+import dev.drover.e2e.harness.Snapshots;
+import dev.drover.e2e.harness.Vms;
+import dev.drover.v1.ConsoleNotice;
+import dev.drover.v1.ResumeOptions;
+import dev.drover.v1.Vm;
+import java.util.List;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.ExtendWith;
+
 @ExtendWith(SharedCluster.class)
 class SnapshotIT {
-  private static final String IDENTITY =
-      "hostname; cat /etc/machine-id; head -c 16 /dev/urandom | md5sum";
 
   private final Cluster cluster;
   private final Vms vms;
@@ -29,36 +28,22 @@ class SnapshotIT {
   SnapshotIT(Cluster cluster) {
     this.cluster = cluster;
     this.vms = cluster.vms();
-    this.snapshots = new Snapshots(cluster);
+    this.snapshots = cluster.snapshots();
   }
 
   @BeforeEach
   void saveAGuestThatHasASecret() {
-    vms.create(Vms.demo("origin", "host-1"));
-    cluster.guest("origin").await();
-    try (Console console = Console.shell(cluster, "origin")) {
-      console.run("secret=$((6 * 7)); echo kept >/root/note; sync");
-    }
+    Secret.bootGuestWithOne(cluster, "origin");
     snapshots.save("origin", "first");
-  }
-
-  @AfterEach
-  void deleteSnapshots() {
-    snapshots.deleteAll();
   }
 
   @Test
   void clonesOnEitherHostHaveTheSecretAndIdentitiesOfTheirOwn() {
-    Vm near = snapshots.clone("first", "near", "host-1", ResumeOptions.newBuilder());
-    Vm far = snapshots.clone("first", "far", "host-2", ResumeOptions.newBuilder());
+    snapshots.clone("first", "near", "host-1", ResumeOptions.newBuilder());
+    snapshots.clone("first", "far", "host-2", ResumeOptions.newBuilder());
 
-    assertThat(near.getStateReason() + far.getStateReason()).isEmpty();
-    List<String> ofNear = cluster.guest("near").sh(IDENTITY).lines().toList();
-    List<String> ofFar = cluster.guest("far").sh(IDENTITY).lines().toList();
-    assertThat(ofNear).hasSize(3).startsWith("near").doesNotContainAnyElementsOf(ofFar);
-    assertThat(ofFar).hasSize(3).startsWith("far");
-    assertHasSecret("near");
-    assertHasSecret("far");
+    Secret.assertKeptAndDistinct(cluster, "near", "far");
+    Secret.assertKept(cluster, "origin");
   }
 
   @Test
@@ -86,39 +71,44 @@ class SnapshotIT {
     }
     snapshots.save("origin", "grown");
     snapshots.clone("grown", "copy", "host-2", ResumeOptions.newBuilder());
-    assertHasSecret("copy");
+    Secret.assertKept(cluster, "copy");
   }
 
   @Test
   void anOnDemandCloneIsSavedWholeAndThatSurvivesAnExport() {
     snapshots.clone("first", "lazy", "host-1", ResumeOptions.newBuilder().setOnDemand(true));
     snapshots.save("lazy", "second");
-    List<ByteString> archive = snapshots.export("second");
+    List<ByteString> archive = Lists.newArrayList(snapshots.export("second"));
     snapshots.deleteAll();
 
-    snapshots.importArchive("returned", archive);
+    snapshots.importArchive("returned", archive.iterator());
     snapshots.clone("returned", "copy", "host-2", ResumeOptions.newBuilder());
 
-    assertHasSecret("copy");
+    Secret.assertKept(cluster, "copy");
   }
 
   @Test
   void aCloneMigratesAndReboots() {
     snapshots.clone("first", "copy", "host-1", ResumeOptions.newBuilder().setCpus(2));
 
+    vms.delete("origin", true);
     cluster.assertOnlyCopy(vms.migrate("copy"));
-    assertHasSecret("copy");
+    Secret.assertKept(cluster, "copy");
 
     vms.reboot("copy");
     assertThat(cluster.guest("copy").await().sh("echo $(hostname) $(cat /root/note) $(nproc)"))
         .isEqualTo("copy kept 2");
   }
 
-  /** A resumed shell has shown its prompt already, and is asked for another. */
-  private void assertHasSecret(String vm) {
-    try (var console = new Console(cluster, AttachOpen.newBuilder().setVm(vm))) {
-      console.type("echo 3 >/proc/sys/vm/drop_caches; echo \"<$secret $(cat /root/note)>\"\n");
-      console.await(0, "<42 kept>");
-    }
+  @Test
+  void aStoppedVmsSnapshotOutlivesItAndBootsWithANewName() {
+    vms.stop("origin");
+    assertThat(snapshots.save("origin", "disks").getContent().hasMemory()).isFalse();
+    vms.delete("origin", false);
+
+    snapshots.clone("disks", "heir", "host-2", ResumeOptions.newBuilder());
+
+    assertThat(cluster.guest("heir").await().sh("echo $(hostname) $(cat /root/note)"))
+        .isEqualTo("heir kept");
   }
 }

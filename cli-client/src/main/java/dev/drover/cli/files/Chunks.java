@@ -7,7 +7,7 @@ import java.util.function.Consumer;
 
 /** Cuts a stream into the pieces that messages carry. */
 public final class Chunks {
-  static final int MAX_BYTES = 256 << 10;
+  private static final int MAX_BYTES = 256 << 10;
 
   private Chunks() {}
 

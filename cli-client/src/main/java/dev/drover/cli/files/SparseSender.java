@@ -3,6 +3,7 @@ package dev.drover.cli.files;
 import com.google.protobuf.ByteString;
 import dev.drover.cli.output.Stdio;
 import dev.drover.cli.output.Text;
+import dev.drover.transport.files.DataRuns;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.FileChunk;
 import java.io.IOException;
@@ -31,17 +32,22 @@ public final class SparseSender {
   }
 
   private void send(Path path, int index) throws IOException {
-    byte[] buffer = new byte[Chunks.MAX_BYTES];
     try (SparseFile file = SparseFile.openForReading(path)) {
-      for (long at = file.nextData(0); at < file.size(); at = file.nextData(at + buffer.length)) {
-        int length = (int) Math.min(buffer.length, file.size() - at);
-        file.read(at, buffer, length);
-        var chunk = FileChunk.newBuilder().setFile(index).setOffset(at);
-        DataRuns.of(chunk.setData(ByteString.copyFrom(buffer, 0, length)).build()).forEach(sink);
-        stdio.status(
-            "%s: sending %s %s"
-                .formatted(subject, path.getFileName(), Text.bar(at + length, file.size())));
-      }
+      DataRuns.scan(
+          file,
+          DataRuns.PAGE_BYTES,
+          (offset, buffer, from, length) -> {
+            sink.accept(
+                FileChunk.newBuilder()
+                    .setFile(index)
+                    .setOffset(offset)
+                    .setData(ByteString.copyFrom(buffer, from, length))
+                    .build());
+            stdio.status(
+                "%s: sending %s %s"
+                    .formatted(
+                        subject, path.getFileName(), Text.bar(offset + length, file.size())));
+          });
     }
   }
 }

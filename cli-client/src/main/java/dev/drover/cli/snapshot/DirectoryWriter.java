@@ -2,7 +2,6 @@ package dev.drover.cli.snapshot;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.drover.cli.files.DataRuns;
 import dev.drover.cli.invocation.Cleanup;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
@@ -81,9 +80,7 @@ final class DirectoryWriter implements AutoCloseable {
       throw malformed("data beyond the end of a file");
     }
     try {
-      for (FileChunk run : DataRuns.of(chunk)) {
-        file.write(run.getOffset(), run.getData().toByteArray(), run.getData().size());
-      }
+      file.write(chunk.getOffset(), chunk.getData().toByteArray(), chunk.getData().size());
     } catch (IOException e) {
       throw DroverException.from(e).withContext("cannot write to " + directory);
     }

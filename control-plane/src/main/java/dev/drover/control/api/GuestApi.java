@@ -1,6 +1,7 @@
 package dev.drover.control.api;
 
 import com.google.protobuf.ByteString;
+import com.google.protobuf.Message;
 import dev.drover.control.guest.Guests;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ServerStream;
@@ -13,6 +14,10 @@ import dev.drover.v1.ReadFileResponse;
 import dev.drover.v1.WriteFileRequest;
 import dev.drover.v1.WriteFileResponse;
 import io.grpc.stub.StreamObserver;
+import java.util.Iterator;
+import java.util.function.Function;
+import java.util.function.Predicate;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** Serves {@code drover.v1.GuestService}. */
@@ -34,7 +39,8 @@ public final class GuestApi extends GuestServiceImplBase {
         call -> {
           ExecRequest first = validator.check(call.expect("its first message, `start`"));
           requireOrder(first.hasStart());
-          guests.exec(first.getStart(), () -> nextInput(call), call);
+          guests.exec(
+              first.getStart(), payloads(call, ExecRequest::hasInput, ExecRequest::getInput), call);
         });
   }
 
@@ -50,26 +56,25 @@ public final class GuestApi extends GuestServiceImplBase {
         call -> {
           WriteFileRequest first = validator.check(call.expect("its first message, `start`"));
           requireOrder(first.hasStart());
-          call.send(guests.writeFile(first.getStart(), () -> nextData(call)));
+          call.send(
+              guests.writeFile(
+                  first.getStart(),
+                  payloads(call, WriteFileRequest::hasData, WriteFileRequest::getData)));
         });
   }
 
-  private @Nullable ByteString nextInput(ServerStream<ExecRequest, ?> call) {
-    ExecRequest message = call.receive();
-    if (message == null) {
-      return null;
-    }
-    requireOrder(validator.check(message).hasInput());
-    return message.getInput();
-  }
-
-  private @Nullable ByteString nextData(ServerStream<WriteFileRequest, ?> call) {
-    WriteFileRequest message = call.receive();
-    if (message == null) {
-      return null;
-    }
-    requireOrder(validator.check(message).hasData());
-    return message.getData();
+  /** Gives the bytes of each message after the first, and null at the end. */
+  private <T extends Message> Guests.Source payloads(
+      ServerStream<T, ?> call, Predicate<T> hasPayload, Function<T, ByteString> payload) {
+    Iterator<T> rest = validator.checkRest(call);
+    return () -> {
+      if (!rest.hasNext()) {
+        return null;
+      }
+      T message = rest.next();
+      requireOrder(hasPayload.test(message));
+      return payload.apply(message);
+    };
   }
 
   private static void requireOrder(boolean kept) {

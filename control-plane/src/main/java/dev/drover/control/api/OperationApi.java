@@ -27,7 +27,8 @@ public final class OperationApi extends OperationServiceImplBase {
   private final Store store;
   private final VmChanges changes;
   private final Pulls pulls;
-  private final Migrations migrations; private final Copiers copiers;
+  private final Migrations migrations;
+  private final Copiers copiers;
   private final OperationFeed feed;
   private final OpenStreams streams;
 
@@ -35,13 +36,15 @@ public final class OperationApi extends OperationServiceImplBase {
       Store store,
       VmChanges changes,
       Pulls pulls,
-      Migrations migrations, Copiers copiers,
+      Migrations migrations,
+      Copiers copiers,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
     this.pulls = pulls;
-    this.migrations = migrations; this.copiers = copiers;
+    this.migrations = migrations;
+    this.copiers = copiers;
     this.feed = feed;
     this.streams = streams;
   }
@@ -83,11 +86,13 @@ public final class OperationApi extends OperationServiceImplBase {
     }
     switch (operation.getKind()) {
       case COPY_SNAPSHOT -> copiers.cancel(tx, operation);
-case CREATE_VM, CLONE_VM -> changes.cancelCreate(tx, operation);
+      case CREATE_VM, CLONE_VM -> changes.cancelCreate(tx, operation);
       case PULL_IMAGE -> pulls.cancel(tx, operation);
       case MIGRATE_VM -> migrations.cancel(tx, operation);
       default ->
-          throw cannotCancel(operation, "only a pull, a create, a clone, a copy or a migration can be; wait for it");
+          throw cannotCancel(
+              operation,
+              "only a pull, a create, a clone, a copy or a migration can be; wait for it");
     }
     return tx.operations().get(operation.getId());
   }

@@ -69,11 +69,14 @@ public final class RequestValidator implements ServerInterceptor {
   }
 
   /** Returns the messages that are left in a stream, each checked as it is read. */
-<T extends Message> Iterator<T> checkRest(ServerStream<T, ?> stream) {
-return Stream.generate(() -> Optional.ofNullable(stream.receive())).takeWhile(Optional::isPresent).map(message -> check(message.orElseThrow())).iterator();
-}
+  <T extends Message> Iterator<T> checkRest(ServerStream<T, ?> stream) {
+    return Stream.generate(() -> Optional.ofNullable(stream.receive()))
+        .takeWhile(Optional::isPresent)
+        .map(message -> check(message.orElseThrow()))
+        .iterator();
+  }
 
-@Override
+  @Override
   public <I, O> ServerCall.Listener<I> interceptCall(
       ServerCall<I, O> call, Metadata headers, ServerCallHandler<I, O> next) {
     ServerCall.Listener<I> listener = next.startCall(call, headers);

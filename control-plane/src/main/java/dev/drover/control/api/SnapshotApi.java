@@ -39,8 +39,14 @@ public final class SnapshotApi extends SnapshotServiceImplBase {
   private final OpenStreams streams;
 
   public SnapshotApi(
-      Store store, Snapshots snapshots, Saves saves, Copiers copiers, Exports exports, Imports imports,
-      RequestValidator validator, OpenStreams streams) {
+      Store store,
+      Snapshots snapshots,
+      Saves saves,
+      Copiers copiers,
+      Exports exports,
+      Imports imports,
+      RequestValidator validator,
+      OpenStreams streams) {
     this.store = store;
     this.snapshots = snapshots;
     this.saves = saves;
@@ -53,16 +59,22 @@ public final class SnapshotApi extends SnapshotServiceImplBase {
 
   @Override
   public void saveSnapshot(SaveSnapshotRequest request, StreamObserver<Operation> reply) {
-    Calls.unary(reply, () -> Operations.begin(store, request.getRequestId(), request, tx -> saves.begin(tx, request)));
+    Calls.unary(
+        reply,
+        () ->
+            Operations.begin(
+                store, request.getRequestId(), request, tx -> saves.begin(tx, request)));
   }
 
   @Override
   public void getSnapshot(GetSnapshotRequest request, StreamObserver<Snapshot> reply) {
-    Calls.unary(reply, () -> store.read(tx -> Snapshots.resolve(tx, request.getSnapshot())).getSnapshot());
+    Calls.unary(
+        reply, () -> store.read(tx -> Snapshots.resolve(tx, request.getSnapshot())).getSnapshot());
   }
 
   @Override
-  public void listSnapshots(ListSnapshotsRequest request, StreamObserver<ListSnapshotsResponse> reply) {
+  public void listSnapshots(
+      ListSnapshotsRequest request, StreamObserver<ListSnapshotsResponse> reply) {
     Calls.unary(reply, () -> store.read(tx -> list(tx, request)));
   }
 
@@ -73,11 +85,16 @@ public final class SnapshotApi extends SnapshotServiceImplBase {
 
   @Override
   public void copySnapshot(CopySnapshotRequest request, StreamObserver<Operation> reply) {
-    Calls.unary(reply, () -> Operations.begin(store, request.getRequestId(), request, tx -> copiers.begin(tx, request)));
+    Calls.unary(
+        reply,
+        () ->
+            Operations.begin(
+                store, request.getRequestId(), request, tx -> copiers.begin(tx, request)));
   }
 
   @Override
-  public void exportSnapshot(ExportSnapshotRequest request, StreamObserver<ExportSnapshotResponse> reply) {
+  public void exportSnapshot(
+      ExportSnapshotRequest request, StreamObserver<ExportSnapshotResponse> reply) {
     streams.serverStreaming(reply, stream -> exports.send(request, stream));
   }
 
@@ -86,25 +103,30 @@ public final class SnapshotApi extends SnapshotServiceImplBase {
     return streams.streaming(
         reply,
         stream -> {
-          ImportSnapshotRequest first = validator.check(stream.expect("its first message, `header`"));
+          ImportSnapshotRequest first =
+              validator.check(stream.expect("its first message, `header`"));
           stream.send(imports.receive(first, validator.checkRest(stream)));
         });
   }
 
   private Snapshot delete(Transaction tx, DeleteSnapshotRequest request) {
-    Supplier<Snapshot> delete = () -> snapshots.delete(tx, request.getSnapshot(), request.getEtag());
+    Supplier<Snapshot> delete =
+        () -> snapshots.delete(tx, request.getSnapshot(), request.getEtag());
     return tx.requests().once(request.getRequestId(), request, Snapshot.parser(), delete);
   }
 
   private static ListSnapshotsResponse list(Transaction tx, ListSnapshotsRequest request) {
     Paging paging = Paging.of(tx, "snapshots", request.getPageSize(), request.getPageToken());
-    String vmId = request.getVm().isEmpty() ? "" : tx.vms().resolve(request.getVm()).getVm().getId();
+    String vmId =
+        request.getVm().isEmpty() ? "" : tx.vms().resolve(request.getVm()).getVm().getId();
     Predicate<Snapshot> selected =
         snapshot ->
             Paging.selects(request.getSelectorMap(), snapshot.getLabelsMap())
                 && (vmId.isEmpty() || vmId.equals(snapshot.getContent().getVmId()));
     Page<Snapshot> page =
-        tx.snapshots().page(paging.request(), record -> selected.test(record.getSnapshot())).map(SnapshotRecord::getSnapshot);
+        tx.snapshots()
+            .page(paging.request(), record -> selected.test(record.getSnapshot()))
+            .map(SnapshotRecord::getSnapshot);
     return ListSnapshotsResponse.newBuilder()
         .addAllSnapshots(page.items())
         .setNextPageToken(paging.tokenAfter(page))

@@ -42,7 +42,8 @@ public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
   private final Pulls pulls;
-  private final Migrations migrations; private final Starts starts;
+  private final Migrations migrations;
+  private final Starts starts;
   private final Launches launches;
   private final OperationFeed feed;
   private final OpenStreams streams;
@@ -51,14 +52,16 @@ public final class VmApi extends VmServiceImplBase {
       Store store,
       VmChanges changes,
       Pulls pulls,
-      Migrations migrations, Starts starts,
+      Migrations migrations,
+      Starts starts,
       Launches launches,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
     this.pulls = pulls;
-    this.migrations = migrations; this.starts = starts;
+    this.migrations = migrations;
+    this.starts = starts;
     this.launches = launches;
     this.feed = feed;
     this.streams = streams;
@@ -136,20 +139,27 @@ public final class VmApi extends VmServiceImplBase {
         reply,
         stream -> {
           Operation begun =
-              Operations.begin(store, request.getRequestId(), request, tx -> migrations.begin(tx, request));
+              Operations.begin(
+                  store, request.getRequestId(), request, tx -> migrations.begin(tx, request));
           feed.follow(begun.getId(), stream);
         });
   }
 
   @Override
-public void cloneVm(CloneVmRequest request, StreamObserver<CloneVmResponse> reply) { Calls.unary(reply, () -> starts.cloneVm(request)); }
+  public void cloneVm(CloneVmRequest request, StreamObserver<CloneVmResponse> reply) {
+    Calls.unary(reply, () -> starts.cloneVm(request));
+  }
 
-@Override
-public void restoreVm(RestoreVmRequest request, StreamObserver<Operation> reply) {
-Calls.unary(reply, () -> Operations.begin(store, request.getRequestId(), request, tx -> starts.beginRestore(tx, request)));
-}
+  @Override
+  public void restoreVm(RestoreVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(
+        reply,
+        () ->
+            Operations.begin(
+                store, request.getRequestId(), request, tx -> starts.beginRestore(tx, request)));
+  }
 
-@Override
+  @Override
   public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
     Calls.unary(reply, () -> launches.describe(request.getVm()));
   }
@@ -165,8 +175,6 @@ Calls.unary(reply, () -> Operations.begin(store, request.getRequestId(), request
         tx -> changes.order(tx, VmChanges.target(tx, vm, etag), command, requestId);
     Calls.unary(reply, () -> Operations.begin(store, requestId, request, change));
   }
-
-  
 
   private static ListVmsResponse list(Transaction tx, ListVmsRequest request) {
     Paging paging = Paging.of(tx, "vms", request.getPageSize(), request.getPageToken());

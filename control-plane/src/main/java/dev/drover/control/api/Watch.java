@@ -39,7 +39,8 @@ final class Watch {
     long revision = store.read(tx -> tx.events().lastRevision());
     sendAll(ResourceKind.HOST, Transaction::hosts, revision);
     sendAll(ResourceKind.IMAGE, Transaction::images, revision);
-    sendAll(ResourceKind.SNAPSHOT, Transaction::snapshots, revision); sendAll(ResourceKind.VM, Transaction::vms, revision);
+    sendAll(ResourceKind.SNAPSHOT, Transaction::snapshots, revision);
+    sendAll(ResourceKind.VM, Transaction::vms, revision);
     sendAll(ResourceKind.OPERATION, Transaction::operations, revision);
     stream.send(Event.newBuilder().setType(Event.Type.SYNCED).setRevision(revision).build());
     return revision;

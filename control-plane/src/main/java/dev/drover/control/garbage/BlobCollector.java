@@ -68,11 +68,18 @@ public final class BlobCollector {
   }
 
   /** Looks again after what may have been the last to need some blobs. */
-public void onEvent(Event event) {
-boolean gone = event.getType() == Event.Type.DELETED && (event.hasImage() || event.hasVm() || event.hasSnapshot());
-Operation.Kind kind = event.getOperation().getKind();
-boolean restored = event.getOperation().hasEndTime() && (kind == Operation.Kind.CLONE_VM || kind == Operation.Kind.RESTORE_VM);
-if (gone || restored) { wakeup.signal(); } }
+  public void onEvent(Event event) {
+    boolean gone =
+        event.getType() == Event.Type.DELETED
+            && (event.hasImage() || event.hasVm() || event.hasSnapshot());
+    Operation.Kind kind = event.getOperation().getKind();
+    boolean restored =
+        event.getOperation().hasEndTime()
+            && (kind == Operation.Kind.CLONE_VM || kind == Operation.Kind.RESTORE_VM);
+    if (gone || restored) {
+      wakeup.signal();
+    }
+  }
 
   /**
    * Has a host remove the blobs that {@code unneeded} selects, and returns what they were. Fails

@@ -58,7 +58,10 @@ public final class GarbageCollector {
     return round(Duration.ZERO, dryRun);
   }
 
-  private CollectGarbageResponse round(Duration grace, boolean dryRun) { if (!dryRun) { store.update(tx -> tx.staged().dropExpired()); }
+  private CollectGarbageResponse round(Duration grace, boolean dryRun) {
+    if (!dryRun) {
+      store.update(tx -> tx.staged().dropExpired());
+    }
     List<Host> hosts =
         store.read(tx -> tx.hosts().all()).stream().sorted(comparing(Host::getName)).toList();
     var turns = new Semaphore(HOSTS_AT_ONCE);

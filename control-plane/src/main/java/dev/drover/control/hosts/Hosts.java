@@ -62,7 +62,10 @@ public final class Hosts {
   /** Chooses a host for a VM and, if one fits, holds room on it. */
   public Decision reserve(Transaction tx, Demand demand, String vmName) {
     Decision decision = fleet.choose(demand);
-    decision.host().filter(_ -> !demand.room().equals(Room.getDefaultInstance())).map(host -> host.toBuilder().setAllocated(Rooms.plus(host.getAllocated(), demand.room())))
+    decision
+        .host()
+        .filter(_ -> !demand.room().equals(Room.getDefaultInstance()))
+        .map(host -> host.toBuilder().setAllocated(Rooms.plus(host.getAllocated(), demand.room())))
         .ifPresent(host -> save(tx, host.build(), "holds room for " + vmName));
     return decision;
   }

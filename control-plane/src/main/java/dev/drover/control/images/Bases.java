@@ -47,7 +47,11 @@ public final class Bases {
       return Optional.empty();
     }
     return equivalent(tx, content.getBase())
-        .map(image -> content.getBase().toBuilder().clearFiles().addAllFiles(sharedOf(image.getFilesList())))
+        .map(
+            image ->
+                content.getBase().toBuilder()
+                    .clearFiles()
+                    .addAllFiles(sharedOf(image.getFilesList())))
         .map(base -> content.toBuilder().setBase(base).build());
   }
 
@@ -84,7 +88,9 @@ public final class Bases {
       ImageSource source = ImageSource.parse(base.getSource());
       return Optional.of(
           source instanceof ImageSource.Reference image && !base.getSourceDigest().isEmpty()
-              ? ImageSource.parse("%s/%s@%s".formatted(image.registry(), image.repository(), base.getSourceDigest()))
+              ? ImageSource.parse(
+                  "%s/%s@%s"
+                      .formatted(image.registry(), image.repository(), base.getSourceDigest()))
               : source);
     } catch (IllegalArgumentException _) {
       return Optional.empty(); // Another program may record a name that only it knows.
@@ -107,12 +113,15 @@ public final class Bases {
   }
 
   private static boolean hasSameSource(Image image, SnapshotBase base) {
-    return !base.getSourceDigest().isEmpty() && base.getSourceDigest().equals(image.getSourceDigest());
+    return !base.getSourceDigest().isEmpty()
+        && base.getSourceDigest().equals(image.getSourceDigest());
   }
 
   private static boolean hasSameLayers(Image image, SnapshotBase base) {
     List<String> layers = layerSources(base.getFilesList());
-    return !layers.isEmpty() && !layers.contains("") && layers.equals(layerSources(image.getFilesList()));
+    return !layers.isEmpty()
+        && !layers.contains("")
+        && layers.equals(layerSources(image.getFilesList()));
   }
 
   private static List<String> layerSources(List<ImageFile> files) {
@@ -131,13 +140,15 @@ public final class Bases {
                   + " use --cold to boot from the snapshot's disks, or import an export that is not thin")
               .formatted(String.join(", ", missing(tx, base)), other.get().getName()));
     }
-    return unavailable(tx, base, howToGet(base) + (sourceOf(base).isPresent() ? ", or clone with --pull" : ""));
+    return unavailable(
+        tx, base, howToGet(base) + (sourceOf(base).isPresent() ? ", or clone with --pull" : ""));
   }
 
   private static DroverException unavailable(Transaction tx, SnapshotBase base, String wayOut) {
     return new DroverException(
         IMAGE_UNAVAILABLE,
-        "no host has the snapshot's %s; %s".formatted(String.join(", ", missing(tx, base)), wayOut));
+        "no host has the snapshot's %s; %s"
+            .formatted(String.join(", ", missing(tx, base)), wayOut));
   }
 
   private static String howToGet(SnapshotBase base) {

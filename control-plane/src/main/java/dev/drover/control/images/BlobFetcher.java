@@ -25,13 +25,18 @@ public final class BlobFetcher {
   }
 
   /** Returns once the host has them all. Cancelling the current gRPC context breaks it off. */
-  public void fetch(String hostId, FetchBlobsRequest request, Consumer<TransferProgress> onProgress) {
+  public void fetch(
+      String hostId, FetchBlobsRequest request, Consumer<TransferProgress> onProgress) {
     Set<String> digests = new HashSet<>(Digests.of(request.getImageFilesList()));
     request.getSnapshotFilesList().forEach(file -> digests.add(file.getDigest()));
     try (var _ = locator.admit(hostId, digests);
         ClientStream<TransferProgress, FetchBlobsRequest> call =
-            agents.open(hostId, host -> ClientStream.open(BlobServiceGrpc.newStub(host)::fetchBlobs, request))) {
-      for (TransferProgress progress = call.receive(); progress != null; progress = call.receive()) {
+            agents.open(
+                hostId,
+                host -> ClientStream.open(BlobServiceGrpc.newStub(host)::fetchBlobs, request))) {
+      for (TransferProgress progress = call.receive();
+          progress != null;
+          progress = call.receive()) {
         onProgress.accept(progress);
       }
     } catch (DroverException e) {

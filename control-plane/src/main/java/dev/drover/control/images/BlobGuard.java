@@ -49,8 +49,8 @@ public final class BlobGuard {
   }
 
   /**
-   * Begins to remove blobs from a host, unless an image or a snapshot is arriving there. Only what the store says
-   * after this tells whether they are needed.
+   * Begins to remove blobs from a host, unless an image or a snapshot is arriving there. Only what
+   * the store says after this tells whether they are needed.
    */
   public synchronized Optional<Removal> tryRemoval(String hostId, Collection<String> digests) {
     if (arrivalsOn(hostId) > 0) {

@@ -27,7 +27,7 @@ public final class BlobLocator {
 
   private final Store store;
   private final Agents agents;
-private final Set<Admission> admissions = ConcurrentHashMap.newKeySet();
+  private final Set<Admission> admissions = ConcurrentHashMap.newKeySet();
 
   public BlobLocator(Store store, Agents agents) {
     this.store = store;
@@ -35,13 +35,13 @@ private final Set<Admission> admissions = ConcurrentHashMap.newKeySet();
   }
 
   /** Lets a host locate blobs that none of its VMs needs, until the result is closed. */
-Admission admit(String hostId, Set<String> digests) {
-var admission = new Admission(hostId, digests);
-admissions.add(admission);
-return admission;
-}
+  Admission admit(String hostId, Set<String> digests) {
+    var admission = new Admission(hostId, digests);
+    admissions.add(admission);
+    return admission;
+  }
 
-public Peer locate(String callerId, String digest) {
+  public Peer locate(String callerId, String digest) {
     AllowReadRequest request =
         AllowReadRequest.newBuilder().setDigest(digest).setHostId(callerId).build();
     String why = "bring back a host that has it, or import it again";
@@ -56,14 +56,24 @@ public Peer locate(String callerId, String digest) {
         why = e.getMessage();
       }
     }
-    throw new DroverException(IMAGE_UNAVAILABLE, "no reachable host has %s; %s".formatted(store.read(tx -> describe(tx, digest)), why));
-}
+    throw new DroverException(
+        IMAGE_UNAVAILABLE,
+        "no reachable host has %s; %s".formatted(store.read(tx -> describe(tx, digest)), why));
+  }
 
-private static String describe(Transaction tx, String digest) {
-return tx.images().needing(digest).stream().findFirst().map(image -> "the files of image '%s'".formatted(image.getName()))
-.or(() -> tx.snapshots().needing(digest).stream().findFirst().map(record -> "the files of snapshot '%s'".formatted(record.getSnapshot().getName())))
-.orElse("the VM's files, which its image has replaced or its snapshot has left");
-}
+  private static String describe(Transaction tx, String digest) {
+    return tx.images().needing(digest).stream()
+        .findFirst()
+        .map(image -> "the files of image '%s'".formatted(image.getName()))
+        .or(
+            () ->
+                tx.snapshots().needing(digest).stream()
+                    .findFirst()
+                    .map(
+                        record ->
+                            "the files of snapshot '%s'".formatted(record.getSnapshot().getName())))
+        .orElse("the VM's files, which its image has replaced or its snapshot has left");
+  }
 
   /** Chooses at random, so that the first host to have an image does not serve the whole fleet. */
   private List<Host> holders(Transaction tx, String callerId, String digest) {
@@ -81,22 +91,31 @@ return tx.images().needing(digest).stream().findFirst().map(image -> "the files 
   }
 
   private boolean needs(Transaction tx, String hostId, String digest) {
-return admissions.stream().anyMatch(admission -> admission.covers(hostId, digest))
-|| tx.vms().onHost(hostId).stream().anyMatch(vm -> Digests.of(vm).contains(digest))
-|| tx.migrations().all().stream().filter(migration -> migration.getDestinationHostId().equals(hostId))
-.anyMatch(migration -> Digests.of(migration.getAssignment().getFilesList()).contains(digest));
-}
+    return admissions.stream().anyMatch(admission -> admission.covers(hostId, digest))
+        || tx.vms().onHost(hostId).stream().anyMatch(vm -> Digests.of(vm).contains(digest))
+        || tx.migrations().all().stream()
+            .filter(migration -> migration.getDestinationHostId().equals(hostId))
+            .anyMatch(
+                migration -> Digests.of(migration.getAssignment().getFilesList()).contains(digest));
+  }
 
-/** The blobs that one host has been told to fetch. */
-final class Admission implements AutoCloseable {
-private final String hostId;
-private final Set<String> digests;
+  /** The blobs that one host has been told to fetch. */
+  final class Admission implements AutoCloseable {
+    private final String hostId;
+    private final Set<String> digests;
 
-private Admission(String hostId, Set<String> digests) { this.hostId = hostId; this.digests = Set.copyOf(digests); }
+    private Admission(String hostId, Set<String> digests) {
+      this.hostId = hostId;
+      this.digests = Set.copyOf(digests);
+    }
 
-private boolean covers(String callerId, String digest) { return hostId.equals(callerId) && digests.contains(digest); }
+    private boolean covers(String callerId, String digest) {
+      return hostId.equals(callerId) && digests.contains(digest);
+    }
 
-@Override
-public void close() { admissions.remove(this); }
-}
+    @Override
+    public void close() {
+      admissions.remove(this);
+    }
+  }
 }

@@ -42,7 +42,7 @@ public final class Catalogue {
   /** Stores an image with the content that a host has stored, in the place of any that it had. */
   public static Image save(
       Transaction tx, Image.Builder image, StoreBlobsResponse stored, String message) {
-    
+
     image
         .clearFiles()
         .addAllFiles(stored.getFilesList())

@@ -55,7 +55,8 @@ public final class Images {
       try (BlobGuard.Arrival arrival = intake.begin(hostId)) {
         agent.finishSending();
         StoreBlobsResponse stored = agent.expect("the stored files");
-        return intake.record(arrival, Digests.of(stored.getFilesList()), tx -> addOnce(tx, header, stored));
+        return intake.record(
+            arrival, Digests.of(stored.getFilesList()), tx -> addOnce(tx, header, stored));
       }
     } catch (DroverException e) {
       throw agents.explain(hostId, e);

@@ -15,7 +15,10 @@ import java.util.List;
 import java.util.Set;
 import java.util.function.Function;
 
-/** What uploads, downloads and saves share: the choice of a host, and the record of what it has stored. */
+/**
+ * What uploads, downloads and saves share: the choice of a host, and the record of what it has
+ * stored.
+ */
 public final class Intake {
   private final Store store;
   private final HostLinks links;
@@ -42,23 +45,29 @@ public final class Intake {
                 .thenComparingLong(host -> guard.arrivalsOn(host.getId()))
                 .thenComparingInt(Host::getVmCount)
                 .thenComparing(Host::getName))
-        .orElseThrow(Intake::noHost); }
+        .orElseThrow(Intake::noHost);
+  }
 
-public static DroverException noHost() {
-return new DroverException(HOST_UNREACHABLE, "images and snapshots are kept on hosts, and none is connected; start an agent first");
-}
+  public static DroverException noHost() {
+    return new DroverException(
+        HOST_UNREACHABLE,
+        "images and snapshots are kept on hosts, and none is connected; start an agent first");
+  }
 
   /** Must come before the host can finish storing, and be closed after {@link #record}. */
   public BlobGuard.Arrival begin(String hostId) throws InterruptedException {
     return guard.beginArrival(hostId);
   }
 
-  /** Runs {@code enter}, which makes an image or snapshot of the blobs. If it does not, they are removed. */
+  /**
+   * Runs {@code enter}, which makes an image or snapshot of the blobs. If it does not, they are
+   * removed.
+   */
   @CanIgnoreReturnValue
   public <T> T record(
       BlobGuard.Arrival arrival, Set<String> digests, Function<Transaction, T> enter)
       throws InterruptedException {
-    
+
     arrival.claim(digests);
     store.update(
         tx -> {

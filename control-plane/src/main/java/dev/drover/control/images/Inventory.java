@@ -38,30 +38,35 @@ public final class Inventory {
   }
 
   /**
- * Returns a snapshot with its hosts and missing base as they are now. A base that is known only by
- * its sources takes the files of an image from those, once there is one.
- */
-public static SnapshotRecord located(Transaction tx, SnapshotRecord record) {
-SnapshotContent saved = record.getSnapshot().getContent();
-SnapshotContent content = Digests.areKnown(saved.getBase()) ? saved : Bases.find(tx, saved).orElse(saved);
-// A stopped VM with no disk leaves nothing but its base.
-Set<String> own = content.getFilesCount() > 0 ? Digests.ownOf(content) : Digests.of(content);
-SnapshotRecord.Builder next = record.toBuilder();
-next.getSnapshotBuilder().setContent(content).clearHosts().addAllHosts(tx.blobs().namesOfHostsWithAll(own))
-.clearMissingBase().addAllMissingBase(Bases.missing(tx, content.getBase()));
-return next.build();
-}
+   * Returns a snapshot with its hosts and missing base as they are now. A base that is known only
+   * by its sources takes the files of an image from those, once there is one.
+   */
+  public static SnapshotRecord located(Transaction tx, SnapshotRecord record) {
+    SnapshotContent saved = record.getSnapshot().getContent();
+    SnapshotContent content =
+        Digests.areKnown(saved.getBase()) ? saved : Bases.find(tx, saved).orElse(saved);
+    // A stopped VM with no disk leaves nothing but its base.
+    Set<String> own = content.getFilesCount() > 0 ? Digests.ownOf(content) : Digests.of(content);
+    SnapshotRecord.Builder next = record.toBuilder();
+    next.getSnapshotBuilder()
+        .setContent(content)
+        .clearHosts()
+        .addAllHosts(tx.blobs().namesOfHostsWithAll(own))
+        .clearMissingBase()
+        .addAllMissingBase(Bases.missing(tx, content.getBase()));
+    return next.build();
+  }
 
-static void refreshSnapshots(Transaction tx, Collection<SnapshotRecord> snapshots) {
-for (SnapshotRecord record : snapshots) {
-SnapshotRecord next = located(tx, record);
-if (!next.equals(record)) {
-Snapshot snapshot = next.getSnapshot();
-String base = snapshot.getMissingBaseCount() > 0 ? ", and lacks its base" : "";
-tx.snapshots().save(next, isOn(snapshot.getHostsCount()) + base);
-}
-}
-}
+  static void refreshSnapshots(Transaction tx, Collection<SnapshotRecord> snapshots) {
+    for (SnapshotRecord record : snapshots) {
+      SnapshotRecord next = located(tx, record);
+      if (!next.equals(record)) {
+        Snapshot snapshot = next.getSnapshot();
+        String base = snapshot.getMissingBaseCount() > 0 ? ", and lacks its base" : "";
+        tx.snapshots().save(next, isOn(snapshot.getHostsCount()) + base);
+      }
+    }
+  }
 
   static Image withHosts(Transaction tx, Image image) {
     List<String> hosts = tx.blobs().namesOfHostsWithAll(Digests.of(image.getFilesList()));
@@ -73,11 +78,19 @@ tx.snapshots().save(next, isOn(snapshot.getHostsCount()) + base);
       for (Image image : tx.images().needing(digest)) {
         Image next = withHosts(tx, image);
         if (!next.equals(image)) {
-          tx.images().save(next, isOn(next.getHostsCount())); } } }
-refreshSnapshots(tx, digests.stream().flatMap(digest -> tx.snapshots().needing(digest).stream()).distinct().toList());
-}
+          tx.images().save(next, isOn(next.getHostsCount()));
+        }
+      }
+    }
+    refreshSnapshots(
+        tx,
+        digests.stream()
+            .flatMap(digest -> tx.snapshots().needing(digest).stream())
+            .distinct()
+            .toList());
+  }
 
-private static String isOn(int hosts) {
-return "is on %d %s".formatted(hosts, hosts == 1 ? "host" : "hosts");
-}
+  private static String isOn(int hosts) {
+    return "is on %d %s".formatted(hosts, hosts == 1 ? "host" : "hosts");
+  }
 }

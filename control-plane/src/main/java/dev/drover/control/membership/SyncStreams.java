@@ -140,7 +140,8 @@ public final class SyncStreams {
 
   private static Host describe(Host host, Hello hello, List<String> strays) {
     return host.toBuilder()
-        .setState(Host.State.READY).setCpu(hello.getCpu())
+        .setState(Host.State.READY)
+        .setCpu(hello.getCpu())
         .setAddress(hello.getAddress())
         .clearLabels()
         .putAllLabels(hello.getLabelsMap())

@@ -19,8 +19,8 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.UnaryOperator;
 
 /**
- * Shows operations as they are now: as stored, plus the byte counts of a migration, pull or transfer, which
- * change too often to be worth an fsync each.
+ * Shows operations as they are now: as stored, plus the byte counts of a migration, pull or
+ * transfer, which change too often to be worth an fsync each.
  */
 public final class OperationFeed {
   private final Store store;
@@ -53,11 +53,11 @@ public final class OperationFeed {
   }
 
   /** Shows a transfer's progress, until the operation is next stored. */
-public void show(String operationId, TransferProgress progress) {
-show(operationId, operation -> operation.setTransfer(progress));
-}
+  public void show(String operationId, TransferProgress progress) {
+    show(operationId, operation -> operation.setTransfer(progress));
+  }
 
-/** Shows the operation as it is stored. */
+  /** Shows the operation as it is stored. */
   public void hide(String operationId) {
     liveProgress.remove(operationId);
   }

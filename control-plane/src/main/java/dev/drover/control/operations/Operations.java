@@ -35,12 +35,15 @@ public final class Operations {
   }
 
   /** Starts an operation or, if the request is a retry, returns its first one as that is now. */
-public static Operation begin(Store store, String requestId, Message request, Function<Transaction, Operation> start) {
-return store.write(tx -> {
-Operation first = tx.requests().once(requestId, request, Operation.parser(), () -> start.apply(tx));
-return tx.operations().get(first.getId());
-});
-}
+  public static Operation begin(
+      Store store, String requestId, Message request, Function<Transaction, Operation> start) {
+    return store.write(
+        tx -> {
+          Operation first =
+              tx.requests().once(requestId, request, Operation.parser(), () -> start.apply(tx));
+          return tx.operations().get(first.getId());
+        });
+  }
 
   public static boolean isRunning(Operation operation) {
     return operation.getState() == Operation.State.RUNNING;

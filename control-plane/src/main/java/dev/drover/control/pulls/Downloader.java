@@ -95,7 +95,10 @@ final class Downloader {
       }
       if (message.hasStored()) {
         StoreBlobsResponse stored = message.getStored();
-        intake.record(arrival, Digests.of(stored.getFilesList()), tx -> outcomes.stored(tx, line.waiters(), leader, stored));
+        intake.record(
+            arrival,
+            Digests.of(stored.getFilesList()),
+            tx -> outcomes.stored(tx, line.waiters(), leader, stored));
       } else if (message.getUnchanged() && !request.getKnownDigest().isEmpty()) {
         store.update(tx -> outcomes.unchanged(tx, line.waiters(), leader));
       } else {

@@ -104,12 +104,13 @@ public final class Pulls {
   }
 
   /** Pulls the image that a new VM's operation waits for, and then has that go on. */
-public void pullFor(Transaction tx, Operation operation, ImageSource source, PullOptions options) {
-checkOptions(source, options);
-enqueue(tx, operation, PullRecord.newBuilder().setSource(source.toString()), options);
-}
+  public void pullFor(
+      Transaction tx, Operation operation, ImageSource source, PullOptions options) {
+    checkOptions(source, options);
+    enqueue(tx, operation, PullRecord.newBuilder().setSource(source.toString()), options);
+  }
 
-/** Cancels a PULL_IMAGE. Its download goes on if another operation waits for it. */
+  /** Cancels a PULL_IMAGE. Its download goes on if another operation waits for it. */
   public void cancel(Transaction tx, Operation operation) {
     String message = "the pull of %s was cancelled".formatted(operation.getTargetName());
     outcomes.fail(tx, operation.getId(), new DroverException(OPERATION_CANCELLED, message));
@@ -154,10 +155,12 @@ enqueue(tx, operation, PullRecord.newBuilder().setSource(source.toString()), opt
       return creates.create(tx, request, image.get());
     }
     Operation operation = creates.createWithoutImage(tx, request, source);
-    pullFor(tx, operation, source, options); return operation;
+    pullFor(tx, operation, source, options);
+    return operation;
   }
 
-  @CanIgnoreReturnValue private Operation enqueue(
+  @CanIgnoreReturnValue
+  private Operation enqueue(
       Transaction tx, Operation operation, PullRecord.Builder pull, PullOptions options) {
     lines.requireRoomFor(pull.getSource());
     pull.setOperationId(operation.getId())
@@ -173,13 +176,17 @@ enqueue(tx, operation, PullRecord.newBuilder().setSource(source.toString()), opt
   }
 
   private static ImageSource sourceOf(String text, PullOptions options) {
-    ImageSource source = Sources.parse(text); checkOptions(source, options); return source; }
+    ImageSource source = Sources.parse(text);
+    checkOptions(source, options);
+    return source;
+  }
 
-private static void checkOptions(ImageSource source, PullOptions options) {
+  private static void checkOptions(ImageSource source, PullOptions options) {
     if (source instanceof ImageSource.Reference && !options.getChecksum().isEmpty()) {
       throw new DroverException(
           INVALID_REQUEST,
-          "a checksum is for a URL; pin an image in a registry with REPOSITORY@sha256:DIGEST"); }
+          "a checksum is for a URL; pin an image in a registry with REPOSITORY@sha256:DIGEST");
+    }
   }
 
   /** Not even a hash of the credentials is stored, since a weak password can be found from one. */

@@ -13,11 +13,12 @@ import java.util.Optional;
  */
 public record Decision(Optional<Host> host, Scheduling explanation) {
   /** Returns whether a host was turned down for its VMM or its CPU, which no waiting changes. */
-public boolean metUnlikeHost() {
-return explanation.containsRejectedHosts(Filter.DRIVER.key()) || explanation.containsRejectedHosts(Filter.CPU_MODEL.key());
-}
+  public boolean metUnlikeHost() {
+    return explanation.containsRejectedHosts(Filter.DRIVER.key())
+        || explanation.containsRejectedHosts(Filter.CPU_MODEL.key());
+  }
 
-static Decision chosen(Host host, String why) {
+  static Decision chosen(Host host, String why) {
     String summary = "placed on %s, %s".formatted(host.getName(), why);
     return new Decision(Optional.of(host), Scheduling.newBuilder().setSummary(summary).build());
   }

@@ -29,13 +29,28 @@ public record Demand(
     String hostId,
     Set<String> avoidedHostIds,
     Driver driver,
-    String vmmVersion, CpuModel cpu, Set<String> preferredHostIds) {
+    String vmmVersion,
+    CpuModel cpu,
+    Set<String> preferredHostIds) {
 
-/** A demand for any CPU, which prefers no host. */
-Demand(Room room, Map<String, String> labels, String hostId, Set<String> avoidedHostIds, Driver driver, String vmmVersion) {
-this(room, labels, hostId, avoidedHostIds, driver, vmmVersion, CpuModel.getDefaultInstance(), Set.of());
-}
-
+  /** A demand for any CPU, which prefers no host. */
+  Demand(
+      Room room,
+      Map<String, String> labels,
+      String hostId,
+      Set<String> avoidedHostIds,
+      Driver driver,
+      String vmmVersion) {
+    this(
+        room,
+        labels,
+        hostId,
+        avoidedHostIds,
+        driver,
+        vmmVersion,
+        CpuModel.getDefaultInstance(),
+        Set.of());
+  }
 
   /** The demand of a VM that has never had a host. */
   public static Demand toCreate(VmSpec spec, String hostId) {
@@ -61,18 +76,29 @@ this(room, labels, hostId, avoidedHostIds, driver, vmmVersion, CpuModel.getDefau
         source.getDriver() == vm.getDriver() ? source.getVmmVersion() : "");
   }
 
-/** The demand of a VM for more room where it is. */
-public static Demand toGrow(Room growth, String hostId) {
-return new Demand(growth, Map.of(), hostId, Set.of(), Driver.DRIVER_UNSPECIFIED, "");
-}
+  /** The demand of a VM for more room where it is. */
+  public static Demand toGrow(Room growth, String hostId) {
+    return new Demand(growth, Map.of(), hostId, Set.of(), Driver.DRIVER_UNSPECIFIED, "");
+  }
 
-/** Adds what a snapshot's memory needs, if it has some. */
-public Demand resuming(SnapshotContent content) {
-SavedMemory memory = content.getMemory();
-return content.hasMemory() ? new Demand(room, labels, hostId, avoidedHostIds, memory.getDriver(), memory.getVmmVersion(), memory.getCpu(), preferredHostIds) : this;
-}
+  /** Adds what a snapshot's memory needs, if it has some. */
+  public Demand resuming(SnapshotContent content) {
+    SavedMemory memory = content.getMemory();
+    return content.hasMemory()
+        ? new Demand(
+            room,
+            labels,
+            hostId,
+            avoidedHostIds,
+            memory.getDriver(),
+            memory.getVmmVersion(),
+            memory.getCpu(),
+            preferredHostIds)
+        : this;
+  }
 
-public Demand preferring(Collection<String> hostIds) {
-return new Demand(room, labels, hostId, avoidedHostIds, driver, vmmVersion, cpu, Set.copyOf(hostIds));
-}
+  public Demand preferring(Collection<String> hostIds) {
+    return new Demand(
+        room, labels, hostId, avoidedHostIds, driver, vmmVersion, cpu, Set.copyOf(hostIds));
+  }
 }

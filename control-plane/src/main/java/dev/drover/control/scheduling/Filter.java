@@ -19,13 +19,14 @@ import java.util.regex.Pattern;
 enum Filter {
   UNREACHABLE("unreachable"),
   HOST("ruled out"),
-  DRIVER("with another driver"), CPU_MODEL("with another kind of CPU"),
+  DRIVER("with another driver"),
+  CPU_MODEL("with another kind of CPU"),
   LABELS("without the labels"),
   CPUS("with too few free CPUs"),
   MEMORY("with too little free memory");
 
   private static final int FEATURES_NAMED = 5;
-private static final Pattern NUMBER = Pattern.compile("\\d+");
+  private static final Pattern NUMBER = Pattern.compile("\\d+");
 
   private final String phrase;
 
@@ -55,8 +56,10 @@ private static final Pattern NUMBER = Pattern.compile("\\d+");
           (demand.hostId().isEmpty() || demand.hostId().equals(host.getId()))
               && !demand.avoidedHostIds().contains(host.getId());
       case DRIVER -> hasDriver(host, demand) && hasVersion(host, demand);
-      case CPU_MODEL -> demand.cpu().getVendor().isEmpty() || (hasVendor(host, demand) && lackedFeatures(host, demand).isEmpty());
-case LABELS -> host.getLabelsMap().entrySet().containsAll(demand.labels().entrySet());
+      case CPU_MODEL ->
+          demand.cpu().getVendor().isEmpty()
+              || (hasVendor(host, demand) && lackedFeatures(host, demand).isEmpty());
+      case LABELS -> host.getLabelsMap().entrySet().containsAll(demand.labels().entrySet());
       case CPUS -> Rooms.freeOn(host).getCpus() >= demand.room().getCpus();
       case MEMORY -> Rooms.freeOn(host).getMemoryBytes() >= demand.room().getMemoryBytes();
     };
@@ -74,7 +77,7 @@ case LABELS -> host.getLabelsMap().entrySet().containsAll(demand.labels().entryS
                   vmm(host.getDriver(), host.getVmmVersion()),
                   vmm(demand.driver(), majorOf(demand.vmmVersion())));
       case CPU_MODEL -> explainCpu(host, demand);
-case LABELS -> "lacks some of the labels " + new TreeMap<>(demand.labels());
+      case LABELS -> "lacks some of the labels " + new TreeMap<>(demand.labels());
       case CPUS ->
           "has %d of its CPUs free, and the VM needs %d"
               .formatted(free.getCpus(), demand.room().getCpus());
@@ -96,23 +99,28 @@ case LABELS -> "lacks some of the labels " + new TreeMap<>(demand.labels());
   }
 
   private static boolean hasVendor(Host host, Demand demand) {
-return demand.cpu().getVendor().equals(host.getCpu().getVendor());
-}
+    return demand.cpu().getVendor().equals(host.getCpu().getVendor());
+  }
 
-private static List<String> lackedFeatures(Host host, Demand demand) {
-Set<String> has = Set.copyOf(host.getCpu().getFeaturesList());
-return demand.cpu().getFeaturesList().stream().filter(feature -> !has.contains(feature)).toList();
-}
+  private static List<String> lackedFeatures(Host host, Demand demand) {
+    Set<String> has = Set.copyOf(host.getCpu().getFeaturesList());
+    return demand.cpu().getFeaturesList().stream()
+        .filter(feature -> !has.contains(feature))
+        .toList();
+  }
 
-private static String explainCpu(Host host, Demand demand) {
-if (!hasVendor(host, demand)) {
-return "has a CPU of the vendor '%s', and the VM needs '%s'".formatted(host.getCpu().getVendor(), demand.cpu().getVendor());
-}
-List<String> lacked = lackedFeatures(host, demand);
-return "has a CPU without " + lacked.stream().limit(FEATURES_NAMED).collect(joining(", ")) + (lacked.size() > FEATURES_NAMED ? " and more" : "");
-}
+  private static String explainCpu(Host host, Demand demand) {
+    if (!hasVendor(host, demand)) {
+      return "has a CPU of the vendor '%s', and the VM needs '%s'"
+          .formatted(host.getCpu().getVendor(), demand.cpu().getVendor());
+    }
+    List<String> lacked = lackedFeatures(host, demand);
+    return "has a CPU without "
+        + lacked.stream().limit(FEATURES_NAMED).collect(joining(", "))
+        + (lacked.size() > FEATURES_NAMED ? " and more" : "");
+  }
 
-private static String majorOf(String version) {
+  private static String majorOf(String version) {
     Matcher number = NUMBER.matcher(version);
     return number.find() ? number.group() : version;
   }

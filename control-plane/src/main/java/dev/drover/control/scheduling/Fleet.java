@@ -70,10 +70,16 @@ public final class Fleet {
     if (requested.isPresent() && firstFailed(requested.get(), demand).isEmpty()) {
       return Decision.chosen(requested.get(), "as requested");
     }
-    Optional<Host> preferred = demand.preferredHostIds().stream().flatMap(id -> find(id).stream())
-.filter(host -> firstFailed(host, demand).isEmpty()).limit(SAMPLE).min(LEAST_LOADED);
-if (preferred.isPresent()) { return Decision.chosen(preferred.get(), "which has its snapshot"); }
-List<Host> fitting = new ArrayList<>();
+    Optional<Host> preferred =
+        demand.preferredHostIds().stream()
+            .flatMap(id -> find(id).stream())
+            .filter(host -> firstFailed(host, demand).isEmpty())
+            .limit(SAMPLE)
+            .min(LEAST_LOADED);
+    if (preferred.isPresent()) {
+      return Decision.chosen(preferred.get(), "which has its snapshot");
+    }
+    List<Host> fitting = new ArrayList<>();
     Map<Filter, Integer> rejected = new EnumMap<>(Filter.class);
     for (int seen = 0; seen < hosts.size() && fitting.size() < SAMPLE; seen++) {
       cursor = (cursor + 1) % hosts.size();

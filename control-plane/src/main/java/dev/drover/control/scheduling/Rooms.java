@@ -16,9 +16,11 @@ public final class Rooms {
     return room(a.getCpus() + b.getCpus(), a.getMemoryBytes() + b.getMemoryBytes());
   }
 
-  public static Room max(Room a, Room b) { return plus(a, minus(b, a)); }
+  public static Room max(Room a, Room b) {
+    return plus(a, minus(b, a));
+  }
 
-/** Stops at zero, since a host can come back with less capacity than its VMs hold. */
+  /** Stops at zero, since a host can come back with less capacity than its VMs hold. */
   public static Room minus(Room a, Room b) {
     return room(
         Math.max(0, a.getCpus() - b.getCpus()),

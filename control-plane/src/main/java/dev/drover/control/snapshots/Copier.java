@@ -27,7 +27,9 @@ import java.util.Set;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Drives one copy to its end. The host keeps what has arrived, so each attempt goes on from there. */
+/**
+ * Drives one copy to its end. The host keeps what has arrived, so each attempt goes on from there.
+ */
 final class Copier {
   private static final Logger log = LoggerFactory.getLogger(Copier.class);
 
@@ -38,7 +40,8 @@ final class Copier {
       IntervalFunction.ofExponentialBackoff(Duration.ofMillis(100), 2, Duration.ofSeconds(10));
 
   /** How the loss of the receiver or of the sender shows. An agent that stops cancels its calls. */
-  private static final Set<ErrorReason> PASSING = Set.of(HOST_UNREACHABLE, IMAGE_UNAVAILABLE, OPERATION_CANCELLED);
+  private static final Set<ErrorReason> PASSING =
+      Set.of(HOST_UNREACHABLE, IMAGE_UNAVAILABLE, OPERATION_CANCELLED);
 
   private final CopyRecord copy;
   private final String id;
@@ -134,7 +137,8 @@ final class Copier {
     if (tx.copies().has(id)) {
       tx.copies().delete(id);
       Snapshot snapshot = tx.snapshots().get(copy.getSnapshotId()).getSnapshot();
-      Operations.succeed(tx, operation(tx).setSnapshot(snapshot), "copied to " + progress.getHost());
+      Operations.succeed(
+          tx, operation(tx).setSnapshot(snapshot), "copied to " + progress.getHost());
     }
   }
 
@@ -168,7 +172,8 @@ final class Copier {
 
   /** Returns whether a file is on no host at all, not even one that is away. */
   private boolean isLost(Transaction tx) {
-    return Digests.ownOf(tx.snapshots().get(copy.getSnapshotId()).getSnapshot().getContent()).stream()
+    return Digests.ownOf(tx.snapshots().get(copy.getSnapshotId()).getSnapshot().getContent())
+        .stream()
         .anyMatch(digest -> tx.blobs().holders(digest).isEmpty());
   }
 

@@ -21,7 +21,9 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** Starts, cancels and resumes the copies of snapshots, each of which has its own {@link Copier}. */
+/**
+ * Starts, cancels and resumes the copies of snapshots, each of which has its own {@link Copier}.
+ */
 public final class Copiers {
   private static final int MOST_COPIES = 256;
 
@@ -55,7 +57,8 @@ public final class Copiers {
     if (tx.copies().all().size() >= MOST_COPIES) {
       throw new DroverException(
           LIMIT_EXCEEDED,
-          "%d snapshots are being copied, which is the most at once; try again when one is done".formatted(MOST_COPIES));
+          "%d snapshots are being copied, which is the most at once; try again when one is done"
+              .formatted(MOST_COPIES));
     }
     Operation.Builder operation =
         Operations.draft(Operation.Kind.COPY_SNAPSHOT, request.getRequestId())
@@ -84,7 +87,8 @@ public final class Copiers {
   void abandonAll(Transaction tx, Snapshot deleted) {
     for (CopyRecord copy : tx.copies().all()) {
       if (copy.getSnapshotId().equals(deleted.getId())) {
-        abandon(tx, copy.getOperationId(), "snapshot '%s' was deleted".formatted(deleted.getName()));
+        abandon(
+            tx, copy.getOperationId(), "snapshot '%s' was deleted".formatted(deleted.getName()));
       }
     }
   }
@@ -92,8 +96,10 @@ public final class Copiers {
   private void abandon(Transaction tx, String operationId, String why) {
     tx.copies().delete(operationId);
     Operation operation = feed.withProgress(tx.operations().get(operationId));
-    Operations.fail(tx, operation.toBuilder(), new DroverException(OPERATION_CANCELLED, why).toStatus());
-    tx.afterCommit(() -> Optional.ofNullable(byOperationId.get(operationId)).ifPresent(Copier::stop));
+    Operations.fail(
+        tx, operation.toBuilder(), new DroverException(OPERATION_CANCELLED, why).toStatus());
+    tx.afterCommit(
+        () -> Optional.ofNullable(byOperationId.get(operationId)).ifPresent(Copier::stop));
   }
 
   private void start(CopyRecord copy) {

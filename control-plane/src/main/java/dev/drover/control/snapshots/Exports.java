@@ -50,9 +50,11 @@ public final class Exports {
     if (!lacking.equals(FetchBlobsRequest.getDefaultInstance())) {
       fetcher.fetch(hostId, lacking, _ -> {});
     }
-    ExportRequest order = ExportRequest.newBuilder().setSnapshot(snapshot).setRequest(request).build();
+    ExportRequest order =
+        ExportRequest.newBuilder().setSnapshot(snapshot).setRequest(request).build();
     try (ClientStream<ExportSnapshotResponse, ExportRequest> export =
-        agents.open(hostId, host -> ClientStream.open(ArchiveServiceGrpc.newStub(host)::export, order))) {
+        agents.open(
+            hostId, host -> ClientStream.open(ArchiveServiceGrpc.newStub(host)::export, order))) {
       for (var piece = export.receive(); piece != null; piece = export.receive()) {
         client.send(piece);
       }
@@ -87,15 +89,23 @@ public final class Exports {
     Map<String, Long> held = new HashMap<>();
     // One byte more, so that a file that is all zero counts too.
     sizes.forEach(
-        (digest, size) -> tx.blobs().holders(digest).forEach(id -> held.merge(id, size + 1, Long::sum)));
+        (digest, size) ->
+            tx.blobs().holders(digest).forEach(id -> held.merge(id, size + 1, Long::sum)));
     return held;
   }
 
-  private static FetchBlobsRequest lackedBy(Transaction tx, String hostId, FetchBlobsRequest needed) {
+  private static FetchBlobsRequest lackedBy(
+      Transaction tx, String hostId, FetchBlobsRequest needed) {
     Set<String> has = Set.copyOf(tx.blobs().onHost(hostId));
     return FetchBlobsRequest.newBuilder()
-        .addAllSnapshotFiles(needed.getSnapshotFilesList().stream().filter(file -> !has.contains(file.getDigest())).toList())
-        .addAllImageFiles(needed.getImageFilesList().stream().filter(file -> !has.contains(file.getDigest())).toList())
+        .addAllSnapshotFiles(
+            needed.getSnapshotFilesList().stream()
+                .filter(file -> !has.contains(file.getDigest()))
+                .toList())
+        .addAllImageFiles(
+            needed.getImageFilesList().stream()
+                .filter(file -> !has.contains(file.getDigest()))
+                .toList())
         .build();
   }
 }

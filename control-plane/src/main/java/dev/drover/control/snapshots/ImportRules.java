@@ -21,7 +21,9 @@ import java.util.List;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
 
-/** The rules of an import. Anyone can write an export, so what it says is checked like a request. */
+/**
+ * The rules of an import. Anyone can write an export, so what it says is checked like a request.
+ */
 final class ImportRules {
   private static final int MOST_FILES = 128;
   private static final int LONGEST_TEXT = 2048;
@@ -35,15 +37,19 @@ final class ImportRules {
   static ImportSnapshotHeader headerOf(ImportSnapshotRequest first) {
     require(first.hasHeader(), "the first message of an import must be `header`");
     ImportSnapshotHeader header = first.getHeader();
-    require(!header.getStaged() || header.getName().isEmpty(), "a staged snapshot has no name; leave it out");
+    require(
+        !header.getStaged() || header.getName().isEmpty(),
+        "a staged snapshot has no name; leave it out");
     return header;
   }
 
   static void checkFollows(ImportSnapshotRequest message, ImportSnapshotHeader header) {
     switch (header.getSourceCase()) {
       case LISTING -> require(message.hasChunk(), "only chunks follow a header with a listing");
-      case DIRECTORY -> throw new DroverException(INVALID_REQUEST, "nothing follows a header with a directory");
-      case SOURCE_NOT_SET -> require(message.hasArchive(), "only `archive` follows a header with no source");
+      case DIRECTORY ->
+          throw new DroverException(INVALID_REQUEST, "nothing follows a header with a directory");
+      case SOURCE_NOT_SET ->
+          require(message.hasArchive(), "only `archive` follows a header with no source");
     }
   }
 
@@ -52,7 +58,10 @@ final class ImportRules {
     Snapshot claimed = imported.getSnapshot();
     Snapshot.Builder snapshot =
         Snapshot.newBuilder()
-            .setName(header.getStaged() || !header.getName().isEmpty() ? header.getName() : claimed.getName())
+            .setName(
+                header.getStaged() || !header.getName().isEmpty()
+                    ? header.getName()
+                    : claimed.getName())
             .setDescription(claimed.getDescription())
             .putAllLabels(claimed.getLabelsMap())
             .putAllLabels(header.getLabelsMap());
@@ -69,23 +78,31 @@ final class ImportRules {
               .putAllLabels(snapshot.getLabelsMap())
               .setSpec(spec)
               .build());
-      validator.accept(CreateVmRequest.newBuilder().setName(content.getVmName()).setSpec(spec).build());
+      validator.accept(
+          CreateVmRequest.newBuilder().setName(content.getVmName()).setSpec(spec).build());
       validator.accept(content.getGuest());
       checkFiles(content, imported.getDigestsList());
       checkTexts(content);
-      return snapshot.setContent(content.toBuilder().setSpec(VmSpecs.imported(spec.build(), content.getBase()))).build();
+      return snapshot
+          .setContent(
+              content.toBuilder().setSpec(VmSpecs.imported(spec.build(), content.getBase())))
+          .build();
     } catch (DroverException e) {
-      throw new DroverException(INVALID_SNAPSHOT, "the export cannot be used: " + e.getMessage(), e);
+      throw new DroverException(
+          INVALID_SNAPSHOT, "the export cannot be used: " + e.getMessage(), e);
     }
   }
 
   private void checkFiles(SnapshotContent content, List<String> stored) {
     List<ImageFile> base = content.getBase().getFilesList();
-    require(content.getFilesCount() + base.size() <= MOST_FILES, "it has more than %d files".formatted(MOST_FILES));
+    require(
+        content.getFilesCount() + base.size() <= MOST_FILES,
+        "it has more than %d files".formatted(MOST_FILES));
     require(stored.containsAll(Digests.ownOf(content)), "it lacks some of its own files");
     require(base.equals(Bases.sharedOf(base)), "its base has a disk");
     require(
-        Digests.areKnown(content.getBase()) || (!content.hasMemory() && !content.getColdReason().isEmpty()),
+        Digests.areKnown(content.getBase())
+            || (!content.hasMemory() && !content.getColdReason().isEmpty()),
         "its base has no digests, which only a snapshot that needs a cold start may lack");
     base.stream().filter(file -> !file.getDigest().isEmpty()).forEach(validator);
   }
@@ -102,10 +119,14 @@ final class ImportRules {
                 content.getMemory().getCpu().getVendor(),
                 base.getSource(),
                 base.getSourceDigest()),
-            base.getFilesList().stream().flatMap(file -> Stream.of(file.getDigest(), file.getSourceDigest())));
+            base.getFilesList().stream()
+                .flatMap(file -> Stream.of(file.getDigest(), file.getSourceDigest())));
     require(
-        texts.allMatch(text -> text.length() <= LONGEST_TEXT && text.chars().noneMatch(Character::isISOControl)),
-        "an id, a source or a version in it is not one line of at most %d characters".formatted(LONGEST_TEXT));
+        texts.allMatch(
+            text ->
+                text.length() <= LONGEST_TEXT && text.chars().noneMatch(Character::isISOControl)),
+        "an id, a source or a version in it is not one line of at most %d characters"
+            .formatted(LONGEST_TEXT));
   }
 
   private static void require(boolean holds, String otherwise) {

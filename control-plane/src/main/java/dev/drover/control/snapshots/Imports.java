@@ -41,7 +41,8 @@ public final class Imports {
   private final ImportRules rules;
 
   /** {@code validator} fails unless a message keeps the rules in its {@code .proto} file. */
-  public Imports(Store store, Agents agents, Intake intake, BlobFetcher fetcher, Consumer<Message> validator) {
+  public Imports(
+      Store store, Agents agents, Intake intake, BlobFetcher fetcher, Consumer<Message> validator) {
     this.store = store;
     this.agents = agents;
     this.intake = intake;
@@ -68,7 +69,8 @@ public final class Imports {
           });
       try (BlobGuard.Arrival arrival = intake.begin(hostId)) {
         Imported imported = finish(hostId, agent);
-        return intake.record(arrival, Set.copyOf(imported.getDigestsList()), enter(header, imported));
+        return intake.record(
+            arrival, Set.copyOf(imported.getDigestsList()), enter(header, imported));
       }
     } catch (DroverException e) {
       throw agents.explain(hostId, e);
@@ -93,7 +95,10 @@ public final class Imports {
   private Function<Transaction, Snapshot> enter(ImportSnapshotHeader header, Imported imported) {
     try {
       Snapshot checked = rules.check(header, imported);
-      return tx -> tx.requests().once(header.getRequestId(), header, Snapshot.parser(), () -> add(tx, header, checked));
+      return tx ->
+          tx.requests()
+              .once(
+                  header.getRequestId(), header, Snapshot.parser(), () -> add(tx, header, checked));
     } catch (DroverException refusal) {
       return _ -> {
         throw refusal;
@@ -111,7 +116,8 @@ public final class Imports {
 
   /** Returns the snapshot that a retried import made. For a new import, checks its name. */
   private static Optional<Snapshot> earlierResult(Transaction tx, ImportSnapshotHeader header) {
-    Optional<Snapshot> earlier = tx.requests().resultOf(header.getRequestId(), header, Snapshot.parser());
+    Optional<Snapshot> earlier =
+        tx.requests().resultOf(header.getRequestId(), header, Snapshot.parser());
     if (earlier.isEmpty()) {
       tx.snapshots().requireFreeName(header.getName());
     }

@@ -59,8 +59,12 @@ public final class Saves {
   public static void failInterrupted(Transaction tx) {
     for (Operation operation : tx.operations().running()) {
       if (operation.getKind() == Operation.Kind.SAVE_SNAPSHOT) {
-        String why = "the control plane restarted during the save of VM '%s', which is unharmed; save it again";
-        fail(tx, operation, new DroverException(INTERNAL_FAULT, why.formatted(operation.getTargetName())));
+        String why =
+            "the control plane restarted during the save of VM '%s', which is unharmed; save it again";
+        fail(
+            tx,
+            operation,
+            new DroverException(INTERNAL_FAULT, why.formatted(operation.getTargetName())));
       }
     }
   }
@@ -77,13 +81,19 @@ public final class Saves {
     Snapshot draft =
         Snapshot.newBuilder()
             .setId(id)
-            .setName(claimName(tx, request.getName().isEmpty() ? tx.snapshots().inventName(vm.getName()) : request.getName()))
+            .setName(
+                claimName(
+                    tx,
+                    request.getName().isEmpty()
+                        ? tx.snapshots().inventName(vm.getName())
+                        : request.getName()))
             .setDescription(request.getDescription())
             .putAllLabels(request.getLabelsMap())
             .setContent(describe(tx, record).setOriginalId(id))
             .build();
     String saving = "saving snapshot '%s' on %s".formatted(draft.getName(), vm.getHost());
-    Operation.Builder begun = Operations.draft(Operation.Kind.SAVE_SNAPSHOT, vm, request.getRequestId());
+    Operation.Builder begun =
+        Operations.draft(Operation.Kind.SAVE_SNAPSHOT, vm, request.getRequestId());
     tx.vms().save(VmRecords.saving(record, begun.getId()), saving);
     Operation operation = Operations.save(tx, begun.setMessage(saving));
     tx.afterCommit(() -> workers.start(operation.getName(), () -> save(operation, vm, draft)));
@@ -94,20 +104,26 @@ public final class Saves {
     tx.snapshots().requireFreeName(name);
     if (!namesBeingSaved.add(name)) {
       throw new DroverException(
-          NAME_TAKEN, "another snapshot is being saved as '%s'; choose another name".formatted(name));
+          NAME_TAKEN,
+          "another snapshot is being saved as '%s'; choose another name".formatted(name));
     }
     tx.onRollback(() -> namesBeingSaved.remove(name));
     return name;
   }
 
   private void save(Operation operation, Vm vm, Snapshot draft) throws InterruptedException {
-    CaptureRequest request = CaptureRequest.newBuilder().setVmId(vm.getId()).setEpoch(vm.getEpoch()).build();
+    CaptureRequest request =
+        CaptureRequest.newBuilder().setVmId(vm.getId()).setEpoch(vm.getEpoch()).build();
     try (BlobGuard.Arrival arrival = intake.begin(vm.getHostId())) {
       SnapshotContent captured =
           agents
-              .call(vm.getHostId(), CAPTURE_LIMIT, host -> MachineServiceGrpc.newBlockingStub(host).capture(request))
+              .call(
+                  vm.getHostId(),
+                  CAPTURE_LIMIT,
+                  host -> MachineServiceGrpc.newBlockingStub(host).capture(request))
               .getContent();
-      intake.record(arrival, Digests.ownOf(captured), tx -> succeed(tx, operation, draft, captured));
+      intake.record(
+          arrival, Digests.ownOf(captured), tx -> succeed(tx, operation, draft, captured));
     } catch (DroverException e) {
       if (Thread.interrupted()) {
         throw new InterruptedException();
@@ -117,7 +133,8 @@ public final class Saves {
   }
 
   /** Outwaits a store that cannot write, since the VM takes no change until this is stored. */
-  private void recordFailure(Operation operation, String name, DroverException why) throws InterruptedException {
+  private void recordFailure(Operation operation, String name, DroverException why)
+      throws InterruptedException {
     namesBeingSaved.remove(name);
     while (true) {
       try {
@@ -130,7 +147,8 @@ public final class Saves {
     }
   }
 
-  private Operation succeed(Transaction tx, Operation operation, Snapshot draft, SnapshotContent captured) {
+  private Operation succeed(
+      Transaction tx, Operation operation, Snapshot draft, SnapshotContent captured) {
     Snapshot.Builder whole = draft.toBuilder();
     SnapshotContent.Builder content = whole.getContentBuilder();
     content.setCaptureTime(captured.getCaptureTime()).addAllFiles(captured.getFilesList());
@@ -156,7 +174,8 @@ public final class Saves {
         .setVmName(record.getVm().getName())
         .setSpec(VmRecords.specWithUserData(record).toBuilder().clearPlacement())
         .setGuest(record.getGuest())
-        .setBase(originOf(tx, record).toBuilder().addAllFiles(Bases.sharedOf(record.getFilesList())));
+        .setBase(
+            originOf(tx, record).toBuilder().addAllFiles(Bases.sharedOf(record.getFilesList())));
   }
 
   /** A VM of an earlier release has only its image to tell, which may have been pulled anew. */

@@ -36,14 +36,22 @@ public final class Starts {
   /** Makes all of the clones or none. A retry returns their operations as they are now. */
   public CloneVmResponse cloneVm(CloneVmRequest request) {
     Message logged =
-        request.hasPull() ? request.toBuilder().setPull(Pulls.storable(request.getPull())).build() : request;
+        request.hasPull()
+            ? request.toBuilder().setPull(Pulls.storable(request.getPull())).build()
+            : request;
     return store.write(
         tx -> {
           CloneVmResponse first =
               tx.requests()
-                  .once(request.getRequestId(), logged, CloneVmResponse.parser(), () -> responseOf(beginClones(tx, request)));
+                  .once(
+                      request.getRequestId(),
+                      logged,
+                      CloneVmResponse.parser(),
+                      () -> responseOf(beginClones(tx, request)));
           return responseOf(
-              first.getOperationsList().stream().map(begun -> tx.operations().get(begun.getId())).toList());
+              first.getOperationsList().stream()
+                  .map(begun -> tx.operations().get(begun.getId()))
+                  .toList());
         });
   }
 
@@ -58,7 +66,8 @@ public final class Starts {
     SnapshotContent content = restoration.getContent();
     Optional<ImageSource> source = Bases.sourceOf(content.getBase());
     if (request.hasPull() && source.isPresent() && Bases.find(tx, content).isEmpty()) {
-      List<Operation> waiting = clones.createWithoutBase(tx, request, snapshot.getId(), restoration, source.get());
+      List<Operation> waiting =
+          clones.createWithoutBase(tx, request, snapshot.getId(), restoration, source.get());
       waiting.forEach(operation -> pulls.pullFor(tx, operation, source.get(), request.getPull()));
       return waiting;
     }

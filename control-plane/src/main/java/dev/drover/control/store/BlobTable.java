@@ -22,22 +22,27 @@ public final class BlobTable {
   }
 
   /** Returns the names of the hosts that have every one of the blobs, in order. */
-public List<String> namesOfHostsWithAll(Set<String> digests) {
-return hostsWithAll("name", digests);
-}
+  public List<String> namesOfHostsWithAll(Set<String> digests) {
+    return hostsWithAll("name", digests);
+  }
 
-public List<String> idsOfHostsWithAll(Set<String> digests) {
-return hostsWithAll("id", digests);
-}
+  public List<String> idsOfHostsWithAll(Set<String> digests) {
+    return hostsWithAll("id", digests);
+  }
 
-private List<String> hostsWithAll(String column, Set<String> digests) {
-if (digests.isEmpty()) { return List.of(); }
-String sql =
+  private List<String> hostsWithAll(String column, Set<String> digests) {
+    if (digests.isEmpty()) {
+      return List.of();
+    }
+    String sql =
         """
         SELECT %1$s FROM blobs JOIN hosts ON id = host_id WHERE digest IN (%2$s)
         GROUP BY %1$s HAVING COUNT(*) = %3$d ORDER BY %1$s
         """
-            .formatted(column, String.join(", ", Collections.nCopies(digests.size(), "?")), digests.size());
+            .formatted(
+                column,
+                String.join(", ", Collections.nCopies(digests.size(), "?")),
+                digests.size());
     return session.strings(sql, digests.toArray());
   }
 

@@ -21,7 +21,9 @@ public final class CopyTable {
 
   public void add(CopyRecord copy) {
     session.execute(
-        "INSERT INTO copies (operation_id, body) VALUES (?, ?)", copy.getOperationId(), copy.toByteArray());
+        "INSERT INTO copies (operation_id, body) VALUES (?, ?)",
+        copy.getOperationId(),
+        copy.toByteArray());
   }
 
   public void delete(String operationId) {

@@ -39,12 +39,12 @@ public final class DiscardTable {
   }
 
   /** Makes a blob due at once on all hosts, since any may have the remains of a broken transfer. */
-public void addEverywhereIfUnneeded(String digest) {
-String sql = "SELECT id FROM hosts, (SELECT CAST(? AS TEXT) AS digest) b WHERE " + UNPINNED;
-session.strings(sql, digest).forEach(hostId -> add(hostId, digest, Duration.ZERO));
-}
+  public void addEverywhereIfUnneeded(String digest) {
+    String sql = "SELECT id FROM hosts, (SELECT CAST(? AS TEXT) AS digest) b WHERE " + UNPINNED;
+    session.strings(sql, digest).forEach(hostId -> add(hostId, digest, Duration.ZERO));
+  }
 
-public void remove(String hostId, String digest) {
+  public void remove(String hostId, String digest) {
     session.execute("DELETE FROM discarded_blobs WHERE host_id = ? AND digest = ?", hostId, digest);
   }
 

@@ -33,7 +33,7 @@ public final class ImageTable extends ResourceTable<Image> {
   @Override
   public Image save(Image image, String message) {
     Pins.ofImages(session).set(image.getId(), Digests.of(image.getFilesList()));
-return super.save(image, message);
+    return super.save(image, message);
   }
 
   @Override

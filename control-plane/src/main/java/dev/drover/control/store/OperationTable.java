@@ -27,9 +27,11 @@ public final class OperationTable extends ResourceTable<Operation> {
     return listing.page(request, _ -> true);
   }
 
-  public List<Operation> running() { return where("end_time = 0 ORDER BY created"); }
+  public List<Operation> running() {
+    return where("end_time = 0 ORDER BY created");
+  }
 
-public List<Operation> endedBefore(Instant time, int limit) {
+  public List<Operation> endedBefore(Instant time, int limit) {
     return where("end_time > 0 AND end_time < ? LIMIT ?", time.toEpochMilli(), limit);
   }
 

@@ -23,7 +23,9 @@ record Pins(Session session, String table, String ownerColumn) {
     Set<String> had = Set.copyOf(session.strings("SELECT digest " + rows, ownerId));
     for (String digest : Sets.difference(digests, had)) {
       session.execute(
-          "INSERT INTO %s (%s, digest) VALUES (?, ?)".formatted(table, ownerColumn), ownerId, digest);
+          "INSERT INTO %s (%s, digest) VALUES (?, ?)".formatted(table, ownerColumn),
+          ownerId,
+          digest);
     }
     for (String digest : Sets.difference(had, digests)) {
       session.execute("DELETE " + rows + " AND digest = ?", ownerId, digest);

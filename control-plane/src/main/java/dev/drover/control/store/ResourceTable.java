@@ -24,9 +24,9 @@ import java.util.stream.Stream;
 /** The resources of one kind. Every change made through it is one event with its own revision. */
 public abstract sealed class ResourceTable<T extends Message>
     permits VmTable, HostTable, ImageTable, OperationTable, SnapshotTable {
-public static final int LONGEST_NAME = 63;
+  public static final int LONGEST_NAME = 63;
 
-private static final int NAME_SUFFIX = 6;
+  private static final int NAME_SUFFIX = 6;
   private static final int MATCHES_NAMED = 3;
 
   final Session session;
@@ -102,12 +102,15 @@ private static final int NAME_SUFFIX = 6;
   }
 
   /** Returns a free name: as much of {@code stem} as fits, a dash and some random digits. */
-public String inventName(String stem) {
-String start = stem.substring(0, Math.min(stem.length(), LONGEST_NAME - NAME_SUFFIX - 1));
-return Stream.generate(() -> start + "-" + Ids.next().substring(0, NAME_SUFFIX)).filter(name -> named(name).isEmpty()).findFirst().orElseThrow();
-}
+  public String inventName(String stem) {
+    String start = stem.substring(0, Math.min(stem.length(), LONGEST_NAME - NAME_SUFFIX - 1));
+    return Stream.generate(() -> start + "-" + Ids.next().substring(0, NAME_SUFFIX))
+        .filter(name -> named(name).isEmpty())
+        .findFirst()
+        .orElseThrow();
+  }
 
-/** Fails with ETAG_MISMATCH if the caller gave an etag, and it is not the current one. */
+  /** Fails with ETAG_MISMATCH if the caller gave an etag, and it is not the current one. */
   public void requireEtag(String name, String current, String given) {
     if (!given.isEmpty() && !given.equals(current)) {
       throw new DroverException(

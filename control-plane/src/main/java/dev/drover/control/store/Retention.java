@@ -23,7 +23,8 @@ public final class Retention {
     store.update(
         tx -> {
           tx.requests().dropBefore(tx.now().minus(REQUEST_IDS));
-          tx.joinTokens().dropExpired(); tx.staged().dropExpired();
+          tx.joinTokens().dropExpired();
+          tx.staged().dropExpired();
         });
     int dropped;
     do {

@@ -42,7 +42,8 @@ public final class StagedTable {
 
   public void dropExpired() {
     session
-        .strings("SELECT id FROM staged_snapshots WHERE expire_time <= ?", session.now().toEpochMilli())
+        .strings(
+            "SELECT id FROM staged_snapshots WHERE expire_time <= ?", session.now().toEpochMilli())
         .forEach(this::delete);
   }
 }

@@ -27,13 +27,19 @@ public final class Transaction {
     return new ImageTable(session);
   }
 
-  public SnapshotTable snapshots() { return new SnapshotTable(session); }
+  public SnapshotTable snapshots() {
+    return new SnapshotTable(session);
+  }
 
-public StagedTable staged() { return new StagedTable(session); }
+  public StagedTable staged() {
+    return new StagedTable(session);
+  }
 
-public CopyTable copies() { return new CopyTable(session); }
+  public CopyTable copies() {
+    return new CopyTable(session);
+  }
 
-public OperationTable operations() {
+  public OperationTable operations() {
     return new OperationTable(session);
   }
 

@@ -29,16 +29,18 @@ public final class VmTable extends ResourceTable<VmRecord> {
   }
 
   /** Lists the VMs that wait for room, and not for a pull, the oldest first. */
-public Page<VmRecord> pagePending(Page.Request request) {
-return listing(Listing.Order.OLDEST_FIRST).where("host_id = ''").page(request, record -> record.getVm().getOperationId().isEmpty());
-}
+  public Page<VmRecord> pagePending(Page.Request request) {
+    return listing(Listing.Order.OLDEST_FIRST)
+        .where("host_id = ''")
+        .page(request, record -> record.getVm().getOperationId().isEmpty());
+  }
 
-/** Keeps just the blobs that a VM needs now, whatever becomes of its image or snapshot. */
-public void pinFiles(VmRecord record) {
-Pins.ofVms(session).set(record.getVm().getId(), Digests.of(record));
-}
+  /** Keeps just the blobs that a VM needs now, whatever becomes of its image or snapshot. */
+  public void pinFiles(VmRecord record) {
+    Pins.ofVms(session).set(record.getVm().getId(), Digests.of(record));
+  }
 
-@Override
+  @Override
   public void delete(VmRecord record, String message) {
     Pins.ofVms(session).clear(record.getVm().getId());
     super.delete(record, message);

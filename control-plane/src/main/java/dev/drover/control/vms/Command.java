@@ -58,9 +58,11 @@ public record Command(Operation.Kind kind, Order order) {
     return new Command(Operation.Kind.RESUME_VM, order(Order.Verb.RESUME).build());
   }
 
-  static Command restore() { return new Command(Operation.Kind.RESTORE_VM, order(Order.Verb.RESTORE).build()); }
+  static Command restore() {
+    return new Command(Operation.Kind.RESTORE_VM, order(Order.Verb.RESTORE).build());
+  }
 
-public static Command delete(boolean force) {
+  public static Command delete(boolean force) {
     return new Command(Operation.Kind.DELETE_VM, order(Order.Verb.DELETE).setForce(force).build());
   }
 
@@ -69,9 +71,12 @@ public static Command delete(boolean force) {
     if (VmRecords.awaitsImage(record)) {
       return order.getVerb() == Order.Verb.DELETE;
     }
-    if (record.hasRestoration() && order.getVerb() != Order.Verb.DELETE) { return false; }
-return order.getForce()
-        && !record.getSaving() && order.getVerb() != Order.Verb.REBOOT
+    if (record.hasRestoration() && order.getVerb() != Order.Verb.DELETE) {
+      return false;
+    }
+    return order.getForce()
+        && !record.getSaving()
+        && order.getVerb() != Order.Verb.REBOOT
         && !record.getMigrating()
         && record.getOrder().getVerb() != Order.Verb.DELETE;
   }
@@ -95,8 +100,12 @@ return order.getForce()
       case PAUSE -> between(Vm.State.RUNNING, Vm.State.PAUSED, state);
       case RESUME -> between(Vm.State.PAUSED, Vm.State.RUNNING, state);
       case DELETE -> hasVmm(state) && !order.getForce() ? Verdict.REFUSE : Verdict.ORDER;
-      case RESTORE -> switch (state) { case RUNNING, PAUSED, STOPPED, CRASHED, FAILED -> Verdict.ORDER; default -> Verdict.REFUSE; };
-case VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
+      case RESTORE ->
+          switch (state) {
+            case RUNNING, PAUSED, STOPPED, CRASHED, FAILED -> Verdict.ORDER;
+            default -> Verdict.REFUSE;
+          };
+      case VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
     };
   }
 

@@ -43,11 +43,11 @@ final class Disks {
   }
 
   /** Checks a root disk that exists, which is as long as its image made it. */
-static long savedStorage(long bytes) {
-return bytes > 0 && bytes <= LARGEST ? bytes : storage(bytes);
-}
+  static long savedStorage(long bytes) {
+    return bytes > 0 && bytes <= LARGEST ? bytes : storage(bytes);
+  }
 
-static long storageFor(Image image, long asked) {
+  static long storageFor(Image image, long asked) {
     long imageDisk = filesOf(image, ImageFile.Role.DISK).mapToLong(ImageFile::getSizeBytes).sum();
     long imageMib = Math.ceilDiv(imageDisk, MIB);
     if (asked == 0) {
@@ -91,15 +91,15 @@ static long storageFor(Image image, long asked) {
 
   /** Fails if a VM with this complete spec has more disks than a VMM can attach. */
   static void requireSlots(VmSpec spec, Image image) {
-requireSlots(spec, image.getFilesList(), "image '%s'".formatted(image.getName()));
-}
+    requireSlots(spec, image.getFilesList(), "image '%s'".formatted(image.getName()));
+  }
 
-static void requireSlots(VmSpec spec, SnapshotBase base) {
-requireSlots(spec, base.getFilesList(), "the snapshot");
-}
+  static void requireSlots(VmSpec spec, SnapshotBase base) {
+    requireSlots(spec, base.getFilesList(), "the snapshot");
+  }
 
-private static void requireSlots(VmSpec spec, List<ImageFile> files, String owner) {
-long layers = files.stream().filter(file -> file.getRole() == ImageFile.Role.LAYER).count();
+  private static void requireSlots(VmSpec spec, List<ImageFile> files, String owner) {
+    long layers = files.stream().filter(file -> file.getRole() == ImageFile.Role.LAYER).count();
     long disks =
         layers
             + (spec.getStorageBytes() > 0 ? 1 : 0)

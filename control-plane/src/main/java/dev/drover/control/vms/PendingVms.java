@@ -58,16 +58,18 @@ public final class PendingVms {
   }
 
   /** Gives a clone that has found a host an operation, so that it ends as if it had not waited. */
-private static VmRecord withOperation(Transaction tx, VmRecord record) {
-if (!record.hasRestoration() || record.getVm().getHostId().isEmpty()) { return record; }
-Operation.Builder operation = Operations.draft(Operation.Kind.CLONE_VM, record.getVm(), "");
-Operations.save(tx, operation.setMessage(Narration.activity(operation.getKind(), record)));
-VmRecord.Builder next = record.toBuilder();
-next.getVmBuilder().setOperationId(operation.getId());
-return next.build();
-}
+  private static VmRecord withOperation(Transaction tx, VmRecord record) {
+    if (!record.hasRestoration() || record.getVm().getHostId().isEmpty()) {
+      return record;
+    }
+    Operation.Builder operation = Operations.draft(Operation.Kind.CLONE_VM, record.getVm(), "");
+    Operations.save(tx, operation.setMessage(Narration.activity(operation.getKind(), record)));
+    VmRecord.Builder next = record.toBuilder();
+    next.getVmBuilder().setOperationId(operation.getId());
+    return next.build();
+  }
 
-private Page<VmRecord> placePage(Page.Request request) {
+  private Page<VmRecord> placePage(Page.Request request) {
     return store.write(
         tx -> {
           Page<VmRecord> page = tx.vms().pagePending(request);

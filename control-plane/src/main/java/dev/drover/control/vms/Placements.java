@@ -30,14 +30,17 @@ public final class Placements {
   VmRecord place(Transaction tx, VmRecord record) {
     Vm vm = record.getVm();
     SnapshotContent snapshot = record.getRestoration().getContent();
-Demand demand = Demand.toCreate(vm.getSpec(), record.getPinnedHostId()).resuming(snapshot).preferring(tx.blobs().idsOfHostsWithAll(Digests.ownOf(snapshot)));
+    Demand demand =
+        Demand.toCreate(vm.getSpec(), record.getPinnedHostId())
+            .resuming(snapshot)
+            .preferring(tx.blobs().idsOfHostsWithAll(Digests.ownOf(snapshot)));
     Decision decision = hosts.reserve(tx, demand, vm.getName());
     if (decision.host().isEmpty()) {
       Scheduling.Builder why = decision.explanation().toBuilder();
-if (snapshot.hasMemory() && decision.metUnlikeHost()) {
-why.setSummary(why.getSummary() + " (with --cold, any driver and CPU will do)");
-}
-return VmRecords.pending(record, why.build());
+      if (snapshot.hasMemory() && decision.metUnlikeHost()) {
+        why.setSummary(why.getSummary() + " (with --cold, any driver and CPU will do)");
+      }
+      return VmRecords.pending(record, why.build());
     }
     VmRecord placed =
         VmRecords.placed(record, decision.host().get(), tx.nextEpoch(), decision.explanation());
@@ -56,21 +59,22 @@ return VmRecords.pending(record, why.build());
 
   /** Forgets a VM of which no host has anything. */
   void remove(Transaction tx, VmRecord record) {
-    if (!record.getVm().getHostId().isEmpty()) { releaseBeyond(tx, record, record.getVm().getSpec());
+    if (!record.getVm().getHostId().isEmpty()) {
+      releaseBeyond(tx, record, record.getVm().getSpec());
       hosts.removeVm(tx, record.getVm());
     }
     tx.vms().delete(record, "deleted");
   }
 
   /** Gives back the room that a VM holds, and does not need with this spec. */
-void releaseBeyond(Transaction tx, VmRecord record, VmSpec spec) {
-Room spare = Rooms.minus(VmRecords.roomOf(record), Rooms.of(spec));
-if (!spare.equals(Room.getDefaultInstance())) {
-hosts.release(tx, record.getVm().getHostId(), spare, record.getVm().getName());
-}
-}
+  void releaseBeyond(Transaction tx, VmRecord record, VmSpec spec) {
+    Room spare = Rooms.minus(VmRecords.roomOf(record), Rooms.of(spec));
+    if (!spare.equals(Room.getDefaultInstance())) {
+      hosts.release(tx, record.getVm().getHostId(), spare, record.getVm().getName());
+    }
+  }
 
-/** Sends a VM's assignment to its host, once this write is durable. */
+  /** Sends a VM's assignment to its host, once this write is durable. */
   public void assign(Transaction tx, VmRecord record) {
     tx.afterCommit(() -> links.send(record.getVm().getHostId(), VmRecords.assignmentOf(record)));
   }

@@ -19,7 +19,8 @@ public final class Refusals {
         switch (vm.getState()) {
           case PENDING ->
               "wait for %s, or delete it (%s)"
-                  .formatted(vm.getOperationId().isEmpty() ? "room" : "its image", vm.getStateReason());
+                  .formatted(
+                      vm.getOperationId().isEmpty() ? "room" : "its image", vm.getStateReason());
           case STOPPED, CRASHED -> "start it first";
           case PAUSED -> "resume it first";
           case FAILED -> "start it to try again, or delete it (%s)".formatted(vm.getStateReason());
@@ -36,15 +37,20 @@ public final class Refusals {
   }
 
   /** Fails if an operation is changing the VM, or if all that is left is to delete it. */
-public static void requireIdle(Transaction tx, VmRecord record) {
-Vm vm = record.getVm();
-if (!vm.getOperationId().isEmpty()) { throw inProgress(tx.operations().get(vm.getOperationId())); }
-if (record.hasRestoration() && !vm.getHostId().isEmpty()) {
-throw new DroverException(WRONG_STATE, "the deletion of VM '%s' failed in the middle of a restore; delete it again".formatted(vm.getName()));
-}
-}
+  public static void requireIdle(Transaction tx, VmRecord record) {
+    Vm vm = record.getVm();
+    if (!vm.getOperationId().isEmpty()) {
+      throw inProgress(tx.operations().get(vm.getOperationId()));
+    }
+    if (record.hasRestoration() && !vm.getHostId().isEmpty()) {
+      throw new DroverException(
+          WRONG_STATE,
+          "the deletion of VM '%s' failed in the middle of a restore; delete it again"
+              .formatted(vm.getName()));
+    }
+  }
 
-private static DroverException inProgress(Operation operation) {
+  private static DroverException inProgress(Operation operation) {
     return new DroverException(
         OPERATION_IN_PROGRESS,
         "VM '%s' is being changed by operation %s; wait for it with 'drover operation wait %s'"

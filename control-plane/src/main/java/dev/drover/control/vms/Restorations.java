@@ -47,28 +47,37 @@ public final class Restorations {
     Driver saved = content.getMemory().getDriver();
     if (content.hasMemory() && asked != Driver.DRIVER_UNSPECIFIED && asked != saved) {
       throw mismatch(
-          "%s cannot resume memory that %s saved".formatted(Choices.format(asked), Choices.format(saved)));
+          "%s cannot resume memory that %s saved"
+              .formatted(Choices.format(asked), Choices.format(saved)));
     }
     VmSpec.Builder spec = named(restoration.getSpec(), name).setPlacement(placement);
     return restoration.toBuilder().setSpec(spec).setNewIdentity(true).build();
   }
 
-  /** Makes it that of a VM that exists, which keeps its placement, restart policy and cloud-init. */
+  /**
+   * Makes it that of a VM that exists, which keeps its placement, restart policy and cloud-init.
+   */
   static Restoration forRestore(Restoration restoration, VmRecord record) {
     Vm vm = record.getVm();
     VmSpec current = VmRecords.specWithUserData(record);
-    VmSpec.Builder spec = named(restoration.getSpec(), vm.getName()).setRestartPolicy(current.getRestartPolicy());
+    VmSpec.Builder spec =
+        named(restoration.getSpec(), vm.getName()).setRestartPolicy(current.getRestartPolicy());
     if (current.hasPlacement()) {
       spec.setPlacement(current.getPlacement());
     }
     if (current.hasCloudInit()) {
       if (restoration.getContent().hasMemory() && !spec.hasCloudInit()) {
-        throw mismatch("VM '%s' has a cloud-init disk, which the snapshot's memory lacks".formatted(vm.getName()));
+        throw mismatch(
+            "VM '%s' has a cloud-init disk, which the snapshot's memory lacks"
+                .formatted(vm.getName()));
       }
       spec.setCloudInit(current.getCloudInit());
     }
     Disks.requireSlots(spec.build(), restoration.getContent().getBase());
-    return restoration.toBuilder().setSpec(spec).setNewIdentity(!isOwn(restoration.getContent(), vm)).build();
+    return restoration.toBuilder()
+        .setSpec(spec)
+        .setNewIdentity(!isOwn(restoration.getContent(), vm))
+        .build();
   }
 
   static boolean isOwn(SnapshotContent content, Vm vm) {
@@ -77,7 +86,8 @@ public final class Restorations {
 
   /** Refuses something that only the saved memory stands in the way of. */
   static DroverException mismatch(String why) {
-    return new DroverException(SNAPSHOT_MISMATCH, why + "; use --cold to boot from the snapshot's disks");
+    return new DroverException(
+        SNAPSHOT_MISMATCH, why + "; use --cold to boot from the snapshot's disks");
   }
 
   private static VmSpec.Builder named(VmSpec saved, String vmName) {
@@ -90,12 +100,20 @@ public final class Restorations {
 
   private static SnapshotContent withoutMemory(SnapshotContent content) {
     List<SnapshotFile> disks =
-        content.getFilesList().stream().filter(file -> file.getRole() == SnapshotFile.Role.DISK).toList();
-    return content.toBuilder().clearMemory().clearColdReason().clearFiles().addAllFiles(disks).build();
+        content.getFilesList().stream()
+            .filter(file -> file.getRole() == SnapshotFile.Role.DISK)
+            .toList();
+    return content.toBuilder()
+        .clearMemory()
+        .clearColdReason()
+        .clearFiles()
+        .addAllFiles(disks)
+        .build();
   }
 
   private static VmSpec grown(VmSpec saved, ResumeOptions options) {
-    VmSpec.Builder spec = saved.toBuilder().setNoDirectIo(saved.getNoDirectIo() || options.getNoDirectIo());
+    VmSpec.Builder spec =
+        saved.toBuilder().setNoDirectIo(saved.getNoDirectIo() || options.getNoDirectIo());
     if (options.getCpus() != 0) {
       spec.setCpus(VmSpecs.cpus(Integer.toUnsignedLong(options.getCpus())));
     }

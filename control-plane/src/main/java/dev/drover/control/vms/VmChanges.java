@@ -32,9 +32,11 @@ public final class VmChanges {
 
   public Operation order(Transaction tx, VmRecord record, Command command, String requestId) {
     Vm vm = record.getVm();
-    if (vm.getOperationId().isEmpty() ? command.kind() != Operation.Kind.DELETE_VM : !command.replacesOperationOf(record)) {
-Refusals.requireIdle(tx, record);
-}
+    if (vm.getOperationId().isEmpty()
+        ? command.kind() != Operation.Kind.DELETE_VM
+        : !command.replacesOperationOf(record)) {
+      Refusals.requireIdle(tx, record);
+    }
     tx.hosts().find(vm.getHostId()).ifPresent(Hosts::requireReachable);
     Operation.Builder operation = Operations.draft(command.kind(), vm, requestId);
     return switch (command.judge(vm)) {
@@ -88,8 +90,7 @@ Refusals.requireIdle(tx, record);
     return Operations.succeed(tx, operation, "deleted");
   }
 
-  Operation giveOrder(
-      Transaction tx, VmRecord record, Order order, Operation.Builder operation) {
+  Operation giveOrder(Transaction tx, VmRecord record, Order order, Operation.Builder operation) {
     String activity = Narration.activity(operation.getKind(), record);
     VmRecord ordered = tx.vms().save(VmRecords.ordered(record, order, operation.getId()), activity);
     placements.assign(tx, ordered);

@@ -28,14 +28,25 @@ public final class VmClones {
   }
 
   /** Makes the clones of a snapshot whose base is at hand. */
-  public List<Operation> create(Transaction tx, CloneVmRequest request, String snapshotId, Restoration restoration) {
-    return each(tx, request, snapshotId, restoration, (vm, operation) -> creates.place(tx, vm, operation));
+  public List<Operation> create(
+      Transaction tx, CloneVmRequest request, String snapshotId, Restoration restoration) {
+    return each(
+        tx, request, snapshotId, restoration, (vm, operation) -> creates.place(tx, vm, operation));
   }
 
   /** Makes clones that are PENDING until their base has been pulled. */
   public List<Operation> createWithoutBase(
-      Transaction tx, CloneVmRequest request, String snapshotId, Restoration restoration, ImageSource source) {
-    return each(tx, request, snapshotId, restoration, (vm, operation) -> VmCreates.awaitPull(tx, vm, operation, source));
+      Transaction tx,
+      CloneVmRequest request,
+      String snapshotId,
+      Restoration restoration,
+      ImageSource source) {
+    return each(
+        tx,
+        request,
+        snapshotId,
+        restoration,
+        (vm, operation) -> VmCreates.awaitPull(tx, vm, operation, source));
   }
 
   private static List<Operation> each(
@@ -54,19 +65,24 @@ public final class VmClones {
               .setSnapshotId(snapshotId);
       VmRecord record = draft(tx, vm, request.getPlacement(), restoration);
       operations.add(
-          begin.apply(record, Operations.draft(Operation.Kind.CLONE_VM, record.getVm(), request.getRequestId())));
+          begin.apply(
+              record,
+              Operations.draft(Operation.Kind.CLONE_VM, record.getVm(), request.getRequestId())));
     }
     return operations;
   }
 
-  private static VmRecord draft(Transaction tx, Vm.Builder vm, Placement asked, Restoration restoration) {
+  private static VmRecord draft(
+      Transaction tx, Vm.Builder vm, Placement asked, Restoration restoration) {
     VmRecord.Builder record =
         VmRecord.newBuilder().setVm(vm).setOrder(Command.restore().order()).setGeneration(1);
     Placement placement = VmCreates.pin(tx, asked, record);
-    return VmRecords.cloning(record.build(), Restorations.forClone(restoration, vm.getName(), placement));
+    return VmRecords.cloning(
+        record.build(), Restorations.forClone(restoration, vm.getName(), placement));
   }
 
-  private static String nameOf(Transaction tx, CloneVmRequest request, int number, SnapshotContent content) {
+  private static String nameOf(
+      Transaction tx, CloneVmRequest request, int number, SnapshotContent content) {
     if (request.getName().isEmpty()) {
       return tx.vms().inventName(content.getVmName().isEmpty() ? "clone" : content.getVmName());
     }

@@ -39,16 +39,17 @@ public final class VmCreates {
   /** Makes a VM that is PENDING until {@link #imageArrived} or {@link #abandon}. */
   public Operation createWithoutImage(Transaction tx, CreateVmRequest request, ImageSource source) {
     VmRecord.Builder record = draft(tx, request, Sources.nameOf(source)).toBuilder();
-record.getVmBuilder().getSpecBuilder().setImage(source.toString());
-return awaitPull(tx, record.build(), operationFor(record.build(), request), source);
-}
+    record.getVmBuilder().getSpecBuilder().setImage(source.toString());
+    return awaitPull(tx, record.build(), operationFor(record.build(), request), source);
+  }
 
-static Operation awaitPull(Transaction tx, VmRecord draft, Operation.Builder operation, ImageSource source) {
-String pulling = "pulling " + source;
-tx.vms().pinFiles(draft);
-VmRecord.Builder record = draft.toBuilder();
-record.getVmBuilder().setOperationId(operation.getId());
-Scheduling why = Scheduling.newBuilder().setSummary(pulling).build();
+  static Operation awaitPull(
+      Transaction tx, VmRecord draft, Operation.Builder operation, ImageSource source) {
+    String pulling = "pulling " + source;
+    tx.vms().pinFiles(draft);
+    VmRecord.Builder record = draft.toBuilder();
+    record.getVmBuilder().setOperationId(operation.getId());
+    Scheduling why = Scheduling.newBuilder().setSummary(pulling).build();
     tx.vms().save(VmRecords.pending(record.build(), why), pulling);
     return Operations.save(
         tx, operation.setMessage(pulling).setPull(PullProgress.getDefaultInstance()));
@@ -59,7 +60,7 @@ Scheduling why = Scheduling.newBuilder().setSummary(pulling).build();
     VmRecord record;
     try {
       VmRecord waiting = tx.vms().get(operation.getTargetId());
-record = waiting.hasRestoration() ? withBase(tx, waiting) : withImage(waiting, image);
+      record = waiting.hasRestoration() ? withBase(tx, waiting) : withImage(waiting, image);
     } catch (DroverException e) {
       abandon(tx, operation, e);
       return;
@@ -102,7 +103,9 @@ record = waiting.hasRestoration() ? withBase(tx, waiting) : withImage(waiting, i
   private static VmRecord draft(Transaction tx, CreateVmRequest request, String imageName) {
     VmSpec.Builder spec = VmSpecs.begin(request.getSpec());
     VmRecord.Builder record = VmRecord.newBuilder();
-    if (spec.hasPlacement()) { spec.setPlacement(pin(tx, spec.getPlacement(), record)); }
+    if (spec.hasPlacement()) {
+      spec.setPlacement(pin(tx, spec.getPlacement(), record));
+    }
     String name = request.getName().isEmpty() ? tx.vms().inventName(imageName) : request.getName();
     tx.vms().requireFreeName(name);
     return record
@@ -124,19 +127,26 @@ record = waiting.hasRestoration() ? withBase(tx, waiting) : withImage(waiting, i
     VmRecord.Builder record = draft.toBuilder();
     Vm.Builder vm = record.getVmBuilder();
     vm.setImageId(image.getId()).setSpec(VmSpecs.finish(vm.getSpec(), image, vm.getName()));
-    return record.addAllFiles(image.getFilesList()).setGuest(image.getGuest()).setOrigin(Bases.originOf(image)).build();
+    return record
+        .addAllFiles(image.getFilesList())
+        .setGuest(image.getGuest())
+        .setOrigin(Bases.originOf(image))
+        .build();
   }
 
   private static VmRecord withBase(Transaction tx, VmRecord clone) {
-Restoration.Builder restoration = clone.getRestoration().toBuilder();
-return VmRecords.cloning(clone, restoration.setContent(Bases.require(tx, restoration.getContent())).build());
-}
+    Restoration.Builder restoration = clone.getRestoration().toBuilder();
+    return VmRecords.cloning(
+        clone, restoration.setContent(Bases.require(tx, restoration.getContent())).build());
+  }
 
-/** Binds a new VM to the host that a placement names, if any, and returns it with that name. */
-static Placement pin(Transaction tx, Placement asked, VmRecord.Builder record) {
-if (asked.getHost().isEmpty()) { return asked; }
-Host pinned = tx.hosts().resolve(asked.getHost());
-record.setPinnedHostId(pinned.getId());
-return asked.toBuilder().setHost(pinned.getName()).build();
-}
+  /** Binds a new VM to the host that a placement names, if any, and returns it with that name. */
+  static Placement pin(Transaction tx, Placement asked, VmRecord.Builder record) {
+    if (asked.getHost().isEmpty()) {
+      return asked;
+    }
+    Host pinned = tx.hosts().resolve(asked.getHost());
+    record.setPinnedHostId(pinned.getId());
+    return asked.toBuilder().setHost(pinned.getName()).build();
+  }
 }

@@ -22,13 +22,16 @@ public final class VmRecords {
   public static Assignment assignmentOf(VmRecord record) {
     Vm vm = record.getVm();
     Order.Builder order = record.getOrder().toBuilder();
-if (order.getVerb() == Order.Verb.RESTORE) { order.setRestoration(record.getRestoration()); }
-return Assignment.newBuilder()
+    if (order.getVerb() == Order.Verb.RESTORE) {
+      order.setRestoration(record.getRestoration());
+    }
+    return Assignment.newBuilder()
         .setVmId(vm.getId())
         .setName(vm.getName())
         .setEpoch(vm.getEpoch())
         .setGeneration(record.getGeneration())
-        .setOrder(order).setSpec(specWithUserData(record))
+        .setOrder(order)
+        .setSpec(specWithUserData(record))
         .addAllFiles(record.getFilesList())
         .setGuest(record.getGuest())
         .setProvisioned(record.getProvisioned())
@@ -36,18 +39,21 @@ return Assignment.newBuilder()
   }
 
   /** Returns the spec as only hosts may see it. */
-public static VmSpec specWithUserData(VmRecord record) {
-VmSpec.Builder spec = record.getVm().getSpec().toBuilder();
-if (spec.hasCloudInit()) { spec.getCloudInitBuilder().setUserData(record.getUserData()); }
-return spec.build();
-}
+  public static VmSpec specWithUserData(VmRecord record) {
+    VmSpec.Builder spec = record.getVm().getSpec().toBuilder();
+    if (spec.hasCloudInit()) {
+      spec.getCloudInitBuilder().setUserData(record.getUserData());
+    }
+    return spec.build();
+  }
 
-/** Returns the room that it holds, which during a restore is enough for either outcome. */
-public static Room roomOf(VmRecord record) {
-return Rooms.max(Rooms.of(record.getVm().getSpec()), Rooms.of(record.getRestoration().getSpec()));
-}
+  /** Returns the room that it holds, which during a restore is enough for either outcome. */
+  public static Room roomOf(VmRecord record) {
+    return Rooms.max(
+        Rooms.of(record.getVm().getSpec()), Rooms.of(record.getRestoration().getSpec()));
+  }
 
-/** No host fits, or it has no image yet. */
+  /** No host fits, or it has no image yet. */
   static VmRecord pending(VmRecord record, Scheduling why) {
     VmRecord.Builder next = record.toBuilder();
     next.getVmBuilder().setScheduling(why);
@@ -90,32 +96,37 @@ return Rooms.max(Rooms.of(record.getVm().getSpec()), Rooms.of(record.getRestorat
   }
 
   /** A client has asked for a snapshot of it. */
-public static VmRecord saving(VmRecord record, String operationId) {
-VmRecord.Builder next = record.toBuilder().setSaving(true);
-next.getVmBuilder().setOperationId(operationId);
-return next.build();
-}
+  public static VmRecord saving(VmRecord record, String operationId) {
+    VmRecord.Builder next = record.toBuilder().setSaving(true);
+    next.getVmBuilder().setOperationId(operationId);
+    return next.build();
+  }
 
-/** It is a new VM, and so is from the start what it is restored to. */
-static VmRecord cloning(VmRecord record, Restoration restoration) {
-return becoming(record, restoration).setRestoration(restoration).build();
-}
+  /** It is a new VM, and so is from the start what it is restored to. */
+  static VmRecord cloning(VmRecord record, Restoration restoration) {
+    return becoming(record, restoration).setRestoration(restoration).build();
+  }
 
-/** Its host has carried out its RESTORE order. Another VM's snapshot parts it from its image. */
-static VmRecord restored(VmRecord record) {
-VmRecord.Builder next = becoming(record, record.getRestoration());
-if (record.getRestoration().getNewIdentity()) { next.getVmBuilder().clearImageId(); }
-return withoutRestoration(next.build());
-}
+  /** Its host has carried out its RESTORE order. Another VM's snapshot parts it from its image. */
+  static VmRecord restored(VmRecord record) {
+    VmRecord.Builder next = becoming(record, record.getRestoration());
+    if (record.getRestoration().getNewIdentity()) {
+      next.getVmBuilder().clearImageId();
+    }
+    return withoutRestoration(next.build());
+  }
 
-/** Its RESTORE order is over. No host carries out that generation again, or needs the snapshot. */
-static VmRecord withoutRestoration(VmRecord record) {
-Vm.State state = record.getReportedState();
-Order.Verb verb = state == Vm.State.RUNNING || state == Vm.State.PAUSED ? Order.Verb.START : Order.Verb.STOP;
-return record.toBuilder().clearRestoration().setOrder(Order.newBuilder().setVerb(verb)).build();
-}
+  /**
+   * Its RESTORE order is over. No host carries out that generation again, or needs the snapshot.
+   */
+  static VmRecord withoutRestoration(VmRecord record) {
+    Vm.State state = record.getReportedState();
+    Order.Verb verb =
+        state == Vm.State.RUNNING || state == Vm.State.PAUSED ? Order.Verb.START : Order.Verb.STOP;
+    return record.toBuilder().clearRestoration().setOrder(Order.newBuilder().setVerb(verb)).build();
+  }
 
-/** Its operation has ended, so its host's word shows again. */
+  /** Its operation has ended, so its host's word shows again. */
   public static VmRecord settled(VmRecord record) {
     VmRecord.Builder next = record.toBuilder().clearMigrating().clearSaving().clearCreateError();
     next.getVmBuilder().clearOperationId();
@@ -153,7 +164,9 @@ return record.toBuilder().clearRestoration().setOrder(Order.newBuilder().setVerb
 
   /** Returns whether an operation ends when the host reports the record's generation. */
   static boolean awaitsOrder(VmRecord record) {
-    return !record.getVm().getOperationId().isEmpty() && !record.getMigrating() && !record.getSaving();
+    return !record.getVm().getOperationId().isEmpty()
+        && !record.getMigrating()
+        && !record.getSaving();
   }
 
   /** A host that has just received or adopted a guest has yet to ask what its last host knew. */
@@ -163,16 +176,21 @@ return record.toBuilder().clearRestoration().setOrder(Order.newBuilder().setVerb
   }
 
   private static VmRecord.Builder becoming(VmRecord record, Restoration restoration) {
-SnapshotBase base = restoration.getContent().getBase();
-VmSpec.Builder spec = restoration.getSpec().toBuilder();
-if (spec.hasCloudInit()) { spec.getCloudInitBuilder().clearUserData(); }
-VmRecord.Builder next = record.toBuilder();
-next.getVmBuilder().setSpec(spec);
-return next.setUserData(restoration.getSpec().getCloudInit().getUserData()).clearFiles().addAllFiles(base.getFilesList())
-.setOrigin(base.toBuilder().clearFiles()).setGuest(restoration.getContent().getGuest());
-}
+    SnapshotBase base = restoration.getContent().getBase();
+    VmSpec.Builder spec = restoration.getSpec().toBuilder();
+    if (spec.hasCloudInit()) {
+      spec.getCloudInitBuilder().clearUserData();
+    }
+    VmRecord.Builder next = record.toBuilder();
+    next.getVmBuilder().setSpec(spec);
+    return next.setUserData(restoration.getSpec().getCloudInit().getUserData())
+        .clearFiles()
+        .addAllFiles(base.getFilesList())
+        .setOrigin(base.toBuilder().clearFiles())
+        .setGuest(restoration.getContent().getGuest());
+  }
 
-private static VmRecord.Builder on(Host host, long epoch, VmRecord record) {
+  private static VmRecord.Builder on(Host host, long epoch, VmRecord record) {
     VmRecord.Builder next = record.toBuilder();
     next.getVmBuilder().setHostId(host.getId()).setHost(host.getName()).setEpoch(epoch);
     return next;
@@ -183,7 +201,9 @@ private static VmRecord.Builder on(Host host, long epoch, VmRecord record) {
     Vm.Builder vm = record.getVmBuilder();
     if (record.getMigrating()) {
       vm.setState(Vm.State.MIGRATING).clearStateReason();
-    } else if (record.getOrder().getVerb() == Order.Verb.DELETE && !vm.getOperationId().isEmpty() && !record.getSaving()) {
+    } else if (record.getOrder().getVerb() == Order.Verb.DELETE
+        && !vm.getOperationId().isEmpty()
+        && !record.getSaving()) {
       vm.setState(Vm.State.DELETING).setStateReason(record.getCreateError().getMessage());
     } else {
       vm.setState(record.getReportedState()).setStateReason(record.getReportedReason());

@@ -13,10 +13,16 @@ import dev.drover.v1.Vm;
 /** Applies what hosts say of their VMs, and ends the operations that were waiting to hear it. */
 public final class VmReports {
   private final Placements placements;
-  private final VmChanges changes; private final VmRestores restores; private final OperationFeed feed;
+  private final VmChanges changes;
+  private final VmRestores restores;
+  private final OperationFeed feed;
 
-public VmReports(Placements placements, VmChanges changes, VmRestores restores, OperationFeed feed) {
-this.placements = placements; this.changes = changes; this.restores = restores; this.feed = feed;
+  public VmReports(
+      Placements placements, VmChanges changes, VmRestores restores, OperationFeed feed) {
+    this.placements = placements;
+    this.changes = changes;
+    this.restores = restores;
+    this.feed = feed;
   }
 
   /** Applies a report, unless it is from another host or epoch than the VM's placement. */
@@ -32,11 +38,15 @@ this.placements = placements; this.changes = changes; this.restores = restores; 
     VmRecord after = VmRecords.observed(before, report);
     boolean orderEnded =
         VmRecords.awaitsOrder(before) && report.getGeneration() == before.getGeneration();
-    if (report.hasTransfer() && !orderEnded && VmRecords.awaitsOrder(before) && before.getOrder().getVerb() == Order.Verb.RESTORE) {
-TransferProgress progress = report.getTransfer().toBuilder().setHost(before.getVm().getHost()).build();
-tx.afterCommit(() -> feed.show(before.getVm().getOperationId(), progress));
-}
-if (orderEnded) {
+    if (report.hasTransfer()
+        && !orderEnded
+        && VmRecords.awaitsOrder(before)
+        && before.getOrder().getVerb() == Order.Verb.RESTORE) {
+      TransferProgress progress =
+          report.getTransfer().toBuilder().setHost(before.getVm().getHost()).build();
+      tx.afterCommit(() -> feed.show(before.getVm().getOperationId(), progress));
+    }
+    if (orderEnded) {
       endOrder(tx, before, after, report);
     } else if (!after.equals(before)) {
       tx.vms().save(after, Narration.change(before, after));
@@ -47,7 +57,8 @@ if (orderEnded) {
   }
 
   private void endOrder(Transaction tx, VmRecord before, VmRecord after, VmReport report) {
-    Operation.Builder operation = feed.withProgress(tx.operations().get(before.getVm().getOperationId())).toBuilder();
+    Operation.Builder operation =
+        feed.withProgress(tx.operations().get(before.getVm().getOperationId())).toBuilder();
     boolean deleting = before.getOrder().getVerb() == Order.Verb.DELETE;
     if (deleting && report.getDeleted()) {
       placements.remove(tx, before);
@@ -55,10 +66,14 @@ if (orderEnded) {
     } else if (!deleting && report.hasOrderError() && isCreate(operation)) {
       changes.undoCreate(tx, after, report.getOrderError());
     } else if (before.getOrder().getVerb() == Order.Verb.RESTORE) {
-VmRecord ended = VmRecords.settled(restores.end(tx, after, !report.hasOrderError()));
-Vm vm = tx.vms().save(ended, report.hasOrderError() ? "was not restored" : "restored from its snapshot").getVm();
-end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
-} else if (!deleting || report.hasOrderError()) {
+      VmRecord ended = VmRecords.settled(restores.end(tx, after, !report.hasOrderError()));
+      Vm vm =
+          tx.vms()
+              .save(
+                  ended, report.hasOrderError() ? "was not restored" : "restored from its snapshot")
+              .getVm();
+      end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
+    } else if (!deleting || report.hasOrderError()) {
       Vm vm = tx.vms().save(VmRecords.settled(after), Narration.change(before, after)).getVm();
       end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
     }
@@ -75,12 +90,15 @@ end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
     } else if (report.hasOrderError()) {
       Operations.fail(tx, operation, report.getOrderError());
     } else {
-      if (operation.hasTransfer()) { operation.getTransferBuilder().setDoneBytes(operation.getTransfer().getTotalBytes()); }
-Operations.succeed(tx, operation, result);
+      if (operation.hasTransfer()) {
+        operation.getTransferBuilder().setDoneBytes(operation.getTransfer().getTotalBytes());
+      }
+      Operations.succeed(tx, operation, result);
     }
   }
 
   private static boolean isCreate(Operation.Builder operation) {
-    return operation.getKind() == Operation.Kind.CREATE_VM || operation.getKind() == Operation.Kind.CLONE_VM;
+    return operation.getKind() == Operation.Kind.CREATE_VM
+        || operation.getKind() == Operation.Kind.CLONE_VM;
   }
 }

@@ -38,7 +38,8 @@ public final class VmRestores {
   }
 
   /** Orders the restore of a snapshot, which must have its user-data. */
-  public Operation begin(Transaction tx, RestoreVmRequest request, Snapshot snapshot, boolean staged) {
+  public Operation begin(
+      Transaction tx, RestoreVmRequest request, Snapshot snapshot, boolean staged) {
     VmRecord record = VmChanges.target(tx, request.getVm(), request.getEtag());
     Vm vm = record.getVm();
     Refusals.requireIdle(tx, record);
@@ -54,7 +55,10 @@ public final class VmRestores {
     VmRecord restoring = record.toBuilder().setRestoration(restoration).build();
     tx.vms().pinFiles(restoring);
     return changes.giveOrder(
-        tx, restoring, Command.restore().order(), Operations.draft(Operation.Kind.RESTORE_VM, vm, request.getRequestId()));
+        tx,
+        restoring,
+        Command.restore().order(),
+        Operations.draft(Operation.Kind.RESTORE_VM, vm, request.getRequestId()));
   }
 
   /** Returns the VM as its RESTORE order has left it, and frees what it no longer needs. */
@@ -68,7 +72,8 @@ public final class VmRestores {
 
   private static void checkLineage(Vm vm, SnapshotContent content, boolean force, boolean staged) {
     if (force && !staged) {
-      throw new DroverException(INVALID_REQUEST, "--force is only for a snapshot from a directory; leave it out");
+      throw new DroverException(
+          INVALID_REQUEST, "--force is only for a snapshot from a directory; leave it out");
     }
     if (!force && !Restorations.isOwn(content, vm)) {
       throw new DroverException(
@@ -83,10 +88,13 @@ public final class VmRestores {
     Demand demand = Demand.toGrow(growth, vm.getHostId()).resuming(restoration.getContent());
     Decision decision = hosts.reserve(tx, demand, vm.getName());
     if (decision.host().isEmpty()) {
-      String why = "cannot restore VM '%s': %s".formatted(vm.getName(), decision.explanation().getSummary());
+      String why =
+          "cannot restore VM '%s': %s".formatted(vm.getName(), decision.explanation().getSummary());
       throw decision.metUnlikeHost()
           ? Restorations.mismatch(why)
-          : new DroverException(NO_HOST_FITS, why + "; ask for less growth, make room there, or migrate the VM first");
+          : new DroverException(
+              NO_HOST_FITS,
+              why + "; ask for less growth, make room there, or migrate the VM first");
     }
   }
 }

@@ -49,14 +49,18 @@ public final class VmSpecs {
   }
 
   /** Holds an imported snapshot's spec to the rules of a new VM's. It keeps its user-data. */
-public static VmSpec imported(VmSpec claimed, SnapshotBase base) {
-VmSpec.Builder spec = begin(claimed.toBuilder().clearStorageBytes().build()).setStorageBytes(Disks.savedStorage(claimed.getStorageBytes()));
-if (claimed.hasCloudInit()) { spec.getCloudInitBuilder().setUserData(claimed.getCloudInit().getUserData()); }
-Disks.requireSlots(spec.build(), base);
-return spec.build();
-}
+  public static VmSpec imported(VmSpec claimed, SnapshotBase base) {
+    VmSpec.Builder spec =
+        begin(claimed.toBuilder().clearStorageBytes().build())
+            .setStorageBytes(Disks.savedStorage(claimed.getStorageBytes()));
+    if (claimed.hasCloudInit()) {
+      spec.getCloudInitBuilder().setUserData(claimed.getCloudInit().getUserData());
+    }
+    Disks.requireSlots(spec.build(), base);
+    return spec.build();
+  }
 
-static int cpus(long asked) {
+  static int cpus(long asked) {
     if (asked > MOST_CPUS) {
       throw Sizes.impossible(
           "a VM cannot have %d CPUs; ask for 1 to %d".formatted(asked, MOST_CPUS));

@@ -34,11 +34,11 @@ import java.time.InstantSource;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.CancellationException;
-import java.util.concurrent.CompletableFuture;
 
 /** Serves the blob store to the control plane, and to the hosts that it names. */
 public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
   private final BlobStore store;
+  private final BlobFetcher fetcher;
   private final InstantSource clock;
   private final Importer importer;
   private final Permits permits;
@@ -49,20 +49,24 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
     T in(Staging staging) throws IOException, InterruptedException;
   }
 
-  private BlobEndpoint(BlobStore store, InstantSource clock, Importer importer) {
+  private BlobEndpoint(
+      BlobStore store, BlobFetcher fetcher, InstantSource clock, Importer importer) {
     this.store = store;
+    this.fetcher = fetcher;
     this.clock = clock;
     this.importer = importer;
     this.permits = new Permits(store, clock);
   }
 
-  public static ServerServiceDefinition serving(BlobStore store, InstantSource clock) {
-    return serving(store, clock, Importer.standard());
+  public static ServerServiceDefinition serving(
+      BlobStore store, BlobFetcher fetcher, InstantSource clock) {
+    return serving(store, fetcher, clock, Importer.standard());
   }
 
-  static ServerServiceDefinition serving(BlobStore store, InstantSource clock, Importer importer) {
+  static ServerServiceDefinition serving(
+      BlobStore store, BlobFetcher fetcher, InstantSource clock, Importer importer) {
     return Caller.admit(
-        new BlobEndpoint(store, clock, importer),
+        new BlobEndpoint(store, fetcher, clock, importer),
         Identity.Kind.CONTROL,
         Map.of(BlobServiceGrpc.getReadBlobMethod(), Identity.Kind.HOST));
   }
@@ -107,10 +111,9 @@ public final class BlobEndpoint extends BlobServiceGrpc.BlobServiceImplBase {
     Calls.serverStreaming(
         observer,
         stream -> {
-          CompletableFuture<Void> fetch = store.fetcher().ensure(request, stream::send);
-          stream.whenEnded(() -> fetch.cancel(false));
-          try {
-            fetch.join();
+          try (Claim claim = fetcher.claim(request, stream::send)) {
+            stream.whenEnded(claim::close);
+            claim.fetched().join();
           } catch (CancellationException e) {
             throw new DroverException(ErrorReason.OPERATION_CANCELLED, "the caller has gone", e);
           }

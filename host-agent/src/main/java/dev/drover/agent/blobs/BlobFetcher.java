@@ -30,10 +30,7 @@ public final class BlobFetcher {
   /** Guarded by this object's monitor. */
   private final Map<BlobDigest, Fetch> underWay = new HashMap<>();
 
-  /**
-   * Makes the fetcher of a store, which also serves its FetchBlobs calls. The {@code locator} finds
-   * a host that has a blob and will hand it over.
-   */
+  /** The {@code locator} finds a host that has a blob and will hand it over. */
   public BlobFetcher(BlobStore store, Function<BlobDigest, Peer> locator, PeerChannels peers) {
     this(store, locator, peers, Ticker.SYSTEM);
   }
@@ -43,36 +40,27 @@ public final class BlobFetcher {
     this.store = store;
     this.ticker = ticker;
     this.reader = new BlobReader(store, locator, peers, ticker);
-    store.fetchWith(this);
   }
 
   /** Gets an image's files, as fast as it can and with no reports. */
-  public CompletableFuture<Void> ensure(List<ImageFile> files) {
-    return ensure(FetchBlobsRequest.newBuilder().addAllImageFiles(files).build(), _ -> {});
+  public Claim claim(List<ImageFile> files) {
+    return claim(FetchBlobsRequest.newBuilder().addAllImageFiles(files).build(), _ -> {});
   }
 
   /**
-   * Returns a future that completes when the store has all of the request's files. Until then they
-   * are pinned. Cancelling it keeps what has arrived, and harms nobody else who waits for a file.
+   * Gets the request's files.
    *
    * @param listener hears of the progress at most ten times a second, and once at the end; if it
    *     blocks or throws, only this caller is affected
    */
-  public CompletableFuture<Void> ensure(
-      FetchBlobsRequest request, Consumer<TransferProgress> listener) {
+  public Claim claim(FetchBlobsRequest request, Consumer<TransferProgress> listener) {
     List<WantedBlob> blobs = WantedBlob.allOf(request);
     List<BlobStore.Pin> pins = blobs.stream().map(blob -> store.pin(blob.digest())).toList();
     var throttle = new Throttle(request.getBandwidthBytes(), ticker.nanos());
     List<Fetch> fetches = blobs.stream().map(blob -> join(blob, throttle)).toList();
     var wait =
-        new FetchWait(
-            fetches,
-            listener,
-            () -> {
-              fetches.forEach(fetch -> fetch.leave(throttle));
-              pins.forEach(BlobStore.Pin::close);
-            });
-    return wait.start(REPORT_INTERVAL);
+        new FetchWait(fetches, listener, () -> fetches.forEach(fetch -> fetch.leave(throttle)));
+    return new Claim(pins, wait.start(REPORT_INTERVAL));
   }
 
   private synchronized Fetch join(WantedBlob blob, Throttle waiter) {

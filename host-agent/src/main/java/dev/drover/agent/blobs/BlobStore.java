@@ -1,7 +1,5 @@
 package dev.drover.agent.blobs;
 
-import static java.util.Objects.requireNonNull;
-
 import dev.drover.agent.stored.ConvertedLayer;
 import dev.drover.agent.v1.BlobInventory;
 import dev.drover.agent.v1.DeleteBlobsRequest;
@@ -18,7 +16,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Immutable files, each named for its digest. A blob appears by rename, once it is whole and
@@ -35,7 +32,6 @@ public final class BlobStore {
   private final Manifests manifests;
   private final List<Runnable> listeners = new CopyOnWriteArrayList<>();
   private final Set<Pin> pins = new HashSet<>();
-  private volatile @Nullable BlobFetcher fetcher;
 
   /** Keeps a blob, or a scratch directory, from being deleted. Closing it twice is harmless. */
   final class Pin implements AutoCloseable {
@@ -105,14 +101,6 @@ public final class BlobStore {
 
   Manifests manifests() {
     return manifests;
-  }
-
-  void fetchWith(BlobFetcher only) {
-    fetcher = only;
-  }
-
-  BlobFetcher fetcher() {
-    return requireNonNull(fetcher, "the store has no fetcher");
   }
 
   LayerNotes layers() {

@@ -78,7 +78,8 @@ public final class ConsoleHub {
   }
 
   /** Keeps Ctrl-O from being the SysRq key of a Linux whose own console this is. */
-  public void doubleCtrlO(boolean doubles) { doublesCtrlO = doubles;
+  public void doubleCtrlO(boolean doubles) {
+    doublesCtrlO = doubles;
   }
 
   /** Adds a viewer, which must be closed. */

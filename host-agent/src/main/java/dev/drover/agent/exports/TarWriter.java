@@ -3,7 +3,7 @@ package dev.drover.agent.exports;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import dev.drover.agent.exports.files.DataRuns;
+import dev.drover.transport.files.DataRuns;
 import dev.drover.transport.files.SparseFile;
 import java.io.Closeable;
 import java.io.IOException;

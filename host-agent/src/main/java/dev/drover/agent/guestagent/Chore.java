@@ -1,12 +1,12 @@
 package dev.drover.agent.guestagent;
 
-import java.util.ArrayList;
-import java.util.Arrays;
 import com.google.protobuf.ByteString;
-import java.util.HexFormat;
-import java.util.List;
 import dev.drover.agent.vmm.Machine;
 import java.security.SecureRandom;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HexFormat;
+import java.util.List;
 import java.util.stream.Stream;
 
 /**
@@ -109,7 +109,10 @@ public final class Chore {
     String machineId = HexFormat.of().formatHex(random(MACHINE_ID_BYTES));
     return List.of(
         new Chore(
-            "random state", RESEED, ByteString.copyFrom(random(SEED_BYTES)), Reseeder.printfFormat()),
+            "random state",
+            RESEED,
+            ByteString.copyFrom(random(SEED_BYTES)),
+            Reseeder.printfFormat()),
         new Chore("host name and machine id", RENAME, ByteString.EMPTY, hostname, machineId));
   }
 

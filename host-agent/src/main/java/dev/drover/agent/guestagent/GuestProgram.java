@@ -1,12 +1,12 @@
 package dev.drover.agent.guestagent;
 
-import java.util.Base64;
-import java.util.function.BooleanSupplier;
-import com.google.protobuf.ByteString;
-import java.time.Duration;
-import java.io.IOException;
 import com.fasterxml.jackson.databind.JsonNode;
+import com.google.protobuf.ByteString;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Base64;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 
 /** A program that the host runs in a guest for its own purposes, and only needs the status of. */
 record GuestProgram(String path, List<String> arguments, ByteString input) {

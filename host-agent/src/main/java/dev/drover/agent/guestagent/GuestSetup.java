@@ -1,26 +1,28 @@
 package dev.drover.agent.guestagent;
-import java.time.temporal.ChronoUnit;
 
-import java.util.ArrayList;
-import java.util.function.BooleanSupplier;
+import com.fasterxml.jackson.databind.JsonNode;
+import dev.drover.agent.vmm.Vmm;
+import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
 import java.io.IOException;
+import java.time.Duration;
 import java.time.Instant;
 import java.time.InstantSource;
-import com.fasterxml.jackson.databind.JsonNode;
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
+import java.util.function.BooleanSupplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import java.util.Optional;
-import dev.drover.settings.TimeScale;
-import dev.drover.agent.vmm.Vmm;
 
 /** Puts a restored guest right, as far as its agent can and will. */
 public record GuestSetup(GuestAgent agent, InstantSource clock, TimeScale scale) {
   private static final Logger log = LoggerFactory.getLogger(GuestSetup.class);
 
-  /** A restored guest is past its boot, so an agent that turns calls away this long is not there. */
+  /**
+   * A restored guest is past its boot, so an agent that turns calls away this long is not there.
+   */
   private static final Duration PRESENCE_LIMIT = Duration.ofSeconds(1);
 
   private static final Duration BETWEEN_LOOKS = Duration.ofMillis(10);

@@ -1,9 +1,8 @@
 package dev.drover.agent.guestagent;
 
-import com.google.protobuf.ByteString;
-
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.MissingNode;
+import com.google.protobuf.ByteString;
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
@@ -136,11 +135,20 @@ public final class GuestWatch {
     }
   }
 
-/** Returns whether it succeeded. */
-private boolean runStty(ConsoleDevice device, WindowSize size) throws IOException, InterruptedException {
-List<String> arguments = List.of("-F", device == ConsoleDevice.VIRTIO ? "/dev/hvc0" : "/dev/ttyS0", "cols", Integer.toString(size.getCols()), "rows", Integer.toString(size.getRows()));
-return new GuestProgram("stty", arguments, ByteString.EMPTY).run(agent, scale.apply(STTY_LIMIT), () -> stopped);
-}
+  /** Returns whether it succeeded. */
+  private boolean runStty(ConsoleDevice device, WindowSize size)
+      throws IOException, InterruptedException {
+    List<String> arguments =
+        List.of(
+            "-F",
+            device == ConsoleDevice.VIRTIO ? "/dev/hvc0" : "/dev/ttyS0",
+            "cols",
+            Integer.toString(size.getCols()),
+            "rows",
+            Integer.toString(size.getRows()));
+    return new GuestProgram("stty", arguments, ByteString.EMPTY)
+        .run(agent, scale.apply(STTY_LIMIT), () -> stopped);
+  }
 
   private JsonNode ask(GuestCommand command) throws IOException, InterruptedException {
     return agent.ask(command, () -> stopped).result();

@@ -7,7 +7,10 @@ public sealed interface Reach {
   /** It runs, and has booted this often. */
   record Open(int bootCount) implements Reach {}
 
-  /** The guest is about to be paused for a moment. The command in hand is finished, and the others wait. */
+  /**
+   * The guest is about to be paused for a moment. The command in hand is finished, and the others
+   * wait.
+   */
   record Held() implements Reach {}
 
   /** It does not run here. */

@@ -1,10 +1,11 @@
 package dev.drover.agent.guestagent;
 
+import static java.lang.foreign.ValueLayout.ADDRESS;
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.HexFormat;
-import static java.nio.charset.StandardCharsets.US_ASCII;
-import static java.lang.foreign.ValueLayout.ADDRESS;
 
 /**
  * A program for x86-64 Linux that has the kernel derive its random numbers anew from its entropy

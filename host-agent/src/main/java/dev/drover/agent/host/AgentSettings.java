@@ -1,7 +1,5 @@
 package dev.drover.agent.host;
 
-import java.util.List;
-
 import static java.util.Objects.requireNonNullElse;
 
 import com.sun.management.OperatingSystemMXBean;
@@ -15,6 +13,7 @@ import java.lang.management.ManagementFactory;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -40,7 +39,7 @@ public record AgentSettings(
     @Nullable DataSize consoleHistory,
     @Nullable String webListen,
     @Nullable Boolean webAnonymous,
-@Nullable List<Path> allowedPaths) {
+    @Nullable List<Path> allowedPaths) {
   private static final Path DEFAULT_FILE = Path.of("/etc/drover/agent.yaml");
   private static final long MIN_CONSOLE_HISTORY = 4 << 10;
   private static final long MAX_CONSOLE_HISTORY = 64 << 20;
@@ -65,8 +64,10 @@ public record AgentSettings(
             || (consoleHistory.bytes() >= MIN_CONSOLE_HISTORY
                 && consoleHistory.bytes() <= MAX_CONSOLE_HISTORY),
         "console_history must be from 4 KiB to 64 MiB");
-    check(allowedPaths == null || allowedPaths.stream().allMatch(Path::isAbsolute), "allowed_paths must be absolute");
-var _ = WebSettings.parse(webListen, webAnonymous);
+    check(
+        allowedPaths == null || allowedPaths.stream().allMatch(Path::isAbsolute),
+        "allowed_paths must be absolute");
+    var _ = WebSettings.parse(webListen, webAnonymous);
     Address announced = advertise != null ? advertise : listen;
     check(
         announced == null || !announced.isWildcard(),
@@ -143,9 +144,11 @@ var _ = WebSettings.parse(webListen, webAnonymous);
   }
 
   /** Returns the directories that snapshots may be exported to and started from. */
-public List<Path> allowedPathsOrDefault() { return requireNonNullElse(allowedPaths, List.of()); }
+  public List<Path> allowedPathsOrDefault() {
+    return requireNonNullElse(allowedPaths, List.of());
+  }
 
-public int consoleHistoryBytes() {
+  public int consoleHistoryBytes() {
     return consoleHistory != null ? Math.toIntExact(consoleHistory.bytes()) : 1 << 20;
   }
 

@@ -1,16 +1,16 @@
 package dev.drover.agent.host;
 
+import dev.drover.v1.CpuModel;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-import dev.drover.v1.CpuModel;
 /** Describes the CPU that this host's guests see. */
 final class GuestCpu {
   static final CpuModel EMULATED = CpuModel.newBuilder().setVendor("emulated").build();
 
   /**
-   * The instruction sets among a CPU's flags. The others tell of power management, microcode and the
-   * host's kernel, and differ between hosts that can resume each other's guests.
+   * The instruction sets among a CPU's flags. The others tell of power management, microcode and
+   * the host's kernel, and differ between hosts that can resume each other's guests.
    */
   private static final Pattern INSTRUCTIONS =
       Pattern.compile(

@@ -1,9 +1,8 @@
 package dev.drover.agent.host;
 
-import dev.drover.v1.CpuModel;
-
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
@@ -20,7 +19,7 @@ import java.util.stream.Stream;
 public record HostAbilities(Finding kvm, VmmProgram cloudHypervisor, VmmProgram qemu) {
   private static final Pattern HARDWARE_FLAG = Pattern.compile("(?m)^flags\\s*:.*\\b(vmx|svm)\\b");
   private static final Path CPU_INFO = Path.of("/proc/cpuinfo");
-private static final Duration VERSION_TIMEOUT = Duration.ofSeconds(10);
+  private static final Duration VERSION_TIMEOUT = Duration.ofSeconds(10);
 
   /** The driver for new VMs, and why it is that one. */
   public record Choice(Driver driver, String version, String reason) {}
@@ -37,13 +36,15 @@ private static final Duration VERSION_TIMEOUT = Duration.ofSeconds(10);
   }
 
   public CpuModel guestCpu() throws IOException {
-return kvm.isGood() ? GuestCpu.of(Files.readString(CPU_INFO)) : GuestCpu.EMULATED;
-}
+    return kvm.isGood() ? GuestCpu.of(Files.readString(CPU_INFO)) : GuestCpu.EMULATED;
+  }
 
-public String versionOf(Driver driver) { return (driver == Driver.QEMU ? qemu : cloudHypervisor).version(); }
+  public String versionOf(Driver driver) {
+    return (driver == Driver.QEMU ? qemu : cloudHypervisor).version();
+  }
 
-/**
- * Returns the driver that {@code setting} means here, or fails with what the host lacks for it.
+  /**
+   * Returns the driver that {@code setting} means here, or fails with what the host lacks for it.
    */
   public Choice choose(AgentSettings.DriverSetting setting) {
     Optional<Finding> lack =

@@ -1,12 +1,11 @@
 package dev.drover.agent.machines;
 
-import dev.drover.agent.v1.CaptureRequest;
-import dev.drover.agent.v1.CaptureResponse;
-
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.guestagent.GuestCommand;
 import dev.drover.agent.v1.AskGuestRequest;
 import dev.drover.agent.v1.AskGuestResponse;
+import dev.drover.agent.v1.CaptureRequest;
+import dev.drover.agent.v1.CaptureResponse;
 import dev.drover.agent.v1.MachineServiceGrpc;
 import dev.drover.agent.v1.SweepRequest;
 import dev.drover.agent.v1.SweepResponse;
@@ -38,11 +37,17 @@ public final class MachineEndpoint extends MachineServiceGrpc.MachineServiceImpl
   }
 
   @Override
-public void capture(CaptureRequest request, StreamObserver<CaptureResponse> observer) {
-Calls.unary(observer, () -> CaptureResponse.newBuilder().setContent(vms.resolve(request.getVmId()).saver().save(request.getEpoch())).build());
-}
+  public void capture(CaptureRequest request, StreamObserver<CaptureResponse> observer) {
+    Calls.unary(
+        observer,
+        () ->
+            CaptureResponse.newBuilder()
+                .setContent(vms.resolve(request.getVmId()).saver().save(request.getEpoch()))
+                .build());
+  }
 
-@Override public void sweep(SweepRequest request, StreamObserver<SweepResponse> observer) {
+  @Override
+  public void sweep(SweepRequest request, StreamObserver<SweepResponse> observer) {
     Calls.unary(
         observer, () -> SweepResponse.newBuilder().addAllGarbage(vms.sweep(request)).build());
   }

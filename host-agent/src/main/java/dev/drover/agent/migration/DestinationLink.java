@@ -1,7 +1,5 @@
 package dev.drover.agent.migration;
 
-import dev.drover.agent.vmm.Machine;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.Commit;
@@ -12,6 +10,7 @@ import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.Prepare;
 import dev.drover.agent.v1.TransferRequest;
 import dev.drover.agent.v1.TransferResponse;
+import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.VmmLink;
 import dev.drover.transport.blocks.BlockLink;
 import dev.drover.transport.blocks.Compression;

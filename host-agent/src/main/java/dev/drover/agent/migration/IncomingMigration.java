@@ -1,7 +1,5 @@
 package dev.drover.agent.migration;
 
-import dev.drover.v1.MachineShape;
-
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.DiskBlocks;
 import dev.drover.agent.v1.Prepare;
@@ -19,6 +17,7 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.MachineShape;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;

@@ -108,7 +108,7 @@ public final class MigrationEndpoint extends MigrationServiceGrpc.MigrationServi
         observer,
         stream -> {
           TransferRequest open = stream.expect("it was opened");
-MigrationKey key = open.getOpen();
+          MigrationKey key = open.getOpen();
           new IncomingMigration(stream, vmOf(key).arrival(), key.getEpoch())
               .run(Caller.current().name(), open.getShape());
         });

@@ -1,11 +1,10 @@
 package dev.drover.agent.provisioning;
 
-import dev.drover.agent.vmm.VmmDriver;
-
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Machine.Access;
 import dev.drover.agent.vmm.Machine.Disk;
+import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.DataDisk;
@@ -39,7 +38,7 @@ public record Blueprint(Assignment assignment) {
 
   record FromImage(ImageFile file) implements Content {}
 
-record FromSnapshot(Path file) implements Content {}
+  record FromSnapshot(Path file) implements Content {}
 
   enum Fresh implements Content {
     ZEROS,
@@ -71,14 +70,16 @@ record FromSnapshot(Path file) implements Content {}
   }
 
   /** Returns the guest's host name. */
-public String hostname() {
-String chosen = assignment.getSpec().getCloudInit().getHostname();
-return chosen.isEmpty() ? assignment.getName().replaceAll("[^A-Za-z0-9]+", "-").replaceFirst("-$", "") : chosen;
-}
+  public String hostname() {
+    String chosen = assignment.getSpec().getCloudInit().getHostname();
+    return chosen.isEmpty()
+        ? assignment.getName().replaceAll("[^A-Za-z0-9]+", "-").replaceFirst("-$", "")
+        : chosen;
+  }
 
-/** Returns the machine, with no room to grow. */
-public Machine machine(Path directory, VmmDriver driver) {
-ConsoleDevice primaryConsole = primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
+  /** Returns the machine, with no room to grow. */
+  public Machine machine(Path directory, VmmDriver driver) {
+    ConsoleDevice primaryConsole = primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
     VmSpec spec = assignment.getSpec();
     return new Machine(
         directory,

@@ -60,7 +60,7 @@ final class NoCloud {
 
   private static String metaData(Assignment assignment) {
     CloudInit settings = assignment.getSpec().getCloudInit();
-    
+
     return """
         instance-id: %s
         local-hostname: %s

@@ -1,14 +1,13 @@
 package dev.drover.agent.provisioning;
 
-import dev.drover.settings.DataSize;
-import dev.drover.agent.provisioning.Blueprint.FromSnapshot;
-
 import com.google.protobuf.ByteString;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.provisioning.Blueprint.Fresh;
 import dev.drover.agent.provisioning.Blueprint.FromImage;
+import dev.drover.agent.provisioning.Blueprint.FromSnapshot;
 import dev.drover.agent.provisioning.Blueprint.PlannedDisk;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.settings.DataSize;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.errors.DroverException;
@@ -35,9 +34,9 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
       throw new DroverException(
           ErrorReason.INVALID_IMAGE, "the image has neither a kernel nor a disk; import it again");
     }
-make(blueprint.disks());
-sync();
-}
+    make(blueprint.disks());
+    sync();
+  }
 
   /** Makes the files that a migration fills. Only what the image holds can spare it any work. */
   public void createForArrival() throws IOException, InterruptedException {
@@ -47,42 +46,49 @@ sync();
                 plan ->
                     plan.content() instanceof Fresh
                         ? new PlannedDisk(plan.disk(), Fresh.ZEROS)
-                        : plan) .toList());
-sync();
-}
+                        : plan)
+            .toList());
+    sync();
+  }
 
-/**
- * Makes the files from a snapshot's disks, and leaves syncing them to the caller.
- *
- * @param saved the disks, by the names of their files
- * @param newIdentity whether the snapshot's NoCloud disk is another VM's
- */
-public void createFrom(Map<String, Path> saved, boolean newIdentity) throws IOException, InterruptedException {
-List<PlannedDisk> disks = new ArrayList<>();
-for (PlannedDisk plan : blueprint.disks()) {
-Machine.Disk disk = plan.disk();
-Path file = saved.get(disk.file());
-boolean anew = disk.access() == Machine.Access.SHARED || (plan.content() == Fresh.NO_CLOUD && newIdentity);
-if (!anew && file != null && Files.size(file) <= disk.sizeBytes()) {
-disks.add(new PlannedDisk(disk, new FromSnapshot(file)));
-} else if (disk.isReadOnly()) {
-disks.add(plan);
-} else {
-throw new DroverException(ErrorReason.SNAPSHOT_MISMATCH, "the snapshot has no %s that fits a disk of %s; a disk can only grow".formatted(disk.file(), new DataSize(disk.sizeBytes())));
-}
-}
-make(disks);
-}
+  /**
+   * Makes the files from a snapshot's disks, and leaves syncing them to the caller.
+   *
+   * @param saved the disks, by the names of their files
+   * @param newIdentity whether the snapshot's NoCloud disk is another VM's
+   */
+  public void createFrom(Map<String, Path> saved, boolean newIdentity)
+      throws IOException, InterruptedException {
+    List<PlannedDisk> disks = new ArrayList<>();
+    for (PlannedDisk plan : blueprint.disks()) {
+      Machine.Disk disk = plan.disk();
+      Path file = saved.get(disk.file());
+      boolean anew =
+          disk.access() == Machine.Access.SHARED
+              || (plan.content() == Fresh.NO_CLOUD && newIdentity);
+      if (!anew && file != null && Files.size(file) <= disk.sizeBytes()) {
+        disks.add(new PlannedDisk(disk, new FromSnapshot(file)));
+      } else if (disk.isReadOnly()) {
+        disks.add(plan);
+      } else {
+        throw new DroverException(
+            ErrorReason.SNAPSHOT_MISMATCH,
+            "the snapshot has no %s that fits a disk of %s; a disk can only grow"
+                .formatted(disk.file(), new DataSize(disk.sizeBytes())));
+      }
+    }
+    make(disks);
+  }
 
-private void sync() throws IOException {
-for (PlannedDisk plan : blueprint.disks()) {
-DurableFiles.sync(directory.resolve(plan.disk().file()));
-}
-DurableFiles.sync(directory);
-}
+  private void sync() throws IOException {
+    for (PlannedDisk plan : blueprint.disks()) {
+      DurableFiles.sync(directory.resolve(plan.disk().file()));
+    }
+    DurableFiles.sync(directory);
+  }
 
   private void make(List<PlannedDisk> disks) throws IOException, InterruptedException {
-    
+
     if (disks.size() > Machine.MAX_DISKS) {
       throw new DroverException(
           ErrorReason.LIMIT_EXCEEDED,
@@ -100,7 +106,9 @@ DurableFiles.sync(directory);
           && plan.content() instanceof FromImage(ImageFile layer)) {
         link(plan.disk().file(), layer);
       } else {
-        makeOwn(plan); } }
+        makeOwn(plan);
+      }
+    }
   }
 
   private void makeOwn(PlannedDisk plan) throws IOException, InterruptedException {
@@ -113,11 +121,11 @@ DurableFiles.sync(directory);
         case FromImage(ImageFile base) ->
             SparseFile.copy(pathOf(base), draft, plan.disk().sizeBytes());
         case FromSnapshot(Path saved) -> SparseFile.copy(saved, draft, plan.disk().sizeBytes());
-case Fresh.EXT4 -> formatExt4(draft);
+        case Fresh.EXT4 -> formatExt4(draft);
         case Fresh.NO_CLOUD -> fillNoCloud(draft);
         case Fresh.ZEROS -> {}
       }
-      
+
       Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
     } finally {
       Files.deleteIfExists(draft);

@@ -1,16 +1,16 @@
 package dev.drover.agent.snapshots;
 
-import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.agent.blobs.BlobStore;
+import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.errors.DroverException;
-import java.nio.file.attribute.FileTime;
-import java.nio.file.Files;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.v1.ErrorReason;
 import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.attribute.FileTime;
 import java.util.LinkedHashMap;
 import java.util.SequencedMap;
-import dev.drover.transport.files.SparseFile;
 
-import dev.drover.v1.ErrorReason;
 /**
  * Finds blobs that were damaged after they were stored. It remembers those that it has found whole,
  * so that many clones of one snapshot need not each read all of it.

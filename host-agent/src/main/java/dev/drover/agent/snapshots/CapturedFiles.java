@@ -1,27 +1,27 @@
 package dev.drover.agent.snapshots;
 
-import java.util.ArrayList;
-import java.util.Arrays;
-import dev.drover.transport.blocks.BlobDigest;
-import java.io.Closeable;
-import dev.drover.transport.files.DurableFiles;
-import java.nio.file.Files;
-import java.util.HashSet;
-import java.io.IOException;
-import java.util.List;
-import dev.drover.agent.vmm.Machine;
-import java.nio.file.Path;
-import java.util.Set;
-import dev.drover.transport.files.SparseFile;
 import dev.drover.agent.blobs.Staging;
-
+import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.files.DataRuns;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.SnapshotFile;
 import dev.drover.v1.SnapshotFile.Role;
-/** The files of a snapshot that is being saved. Closing it removes them, unless they were stored. */
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicLong;
+
+/**
+ * The files of a snapshot that is being saved. Closing it removes them, unless they were stored.
+ */
 public final class CapturedFiles implements Closeable {
-  private static final int PAGE_BYTES = 4096;
-  private static final int READ_BYTES = 1 << 20;
-  private static final byte[] ZEROS = new byte[PAGE_BYTES];
 
   private final SnapshotHost host;
   private final Staging staging;
@@ -87,20 +87,12 @@ public final class CapturedFiles implements Closeable {
   /** Turns each page of zeros into a hole. */
   private static void punchOutZeros(Path path) throws IOException {
     try (SparseFile file = SparseFile.openForWriting(path)) {
-      byte[] buffer = new byte[READ_BYTES];
-      long dataEnd = 0;
-      for (long at = file.nextData(0); at < file.size(); at = file.nextData(at + READ_BYTES)) {
-        int length = (int) Math.min(READ_BYTES, file.size() - at);
-        file.read(at, buffer, length);
-        for (int page = 0; page < length; page += PAGE_BYTES) {
-          int size = Math.min(PAGE_BYTES, length - page);
-          if (!Arrays.equals(buffer, page, page + size, ZEROS, 0, size)) {
-            punch(file, dataEnd, at + page);
-            dataEnd = at + page + size;
-          }
-        }
-      }
-      punch(file, dataEnd, file.size());
+      var dataEnd = new AtomicLong();
+      DataRuns.scan(
+          file,
+          DataRuns.PAGE_BYTES,
+          (offset, _, _, length) -> punch(file, dataEnd.getAndSet(offset + length), offset));
+      punch(file, dataEnd.get(), file.size());
     }
   }
 

@@ -1,15 +1,15 @@
 package dev.drover.agent.snapshots;
 
-import dev.drover.transport.errors.DroverException;
-import java.util.function.Function;
-import java.util.List;
 import dev.drover.agent.images.content.Refusals;
-
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.MachineShape;
 import dev.drover.v1.SavedMemory;
+import java.util.List;
+import java.util.function.Function;
+
 /**
  * Decides which saved memory this host can resume.
  *

@@ -1,33 +1,34 @@
 package dev.drover.agent.snapshots;
 
-import dev.drover.transport.blocks.BlobDigest;
-import dev.drover.agent.provisioning.Blueprint;
-import java.util.concurrent.CompletableFuture;
-import java.util.function.Consumer;
-import dev.drover.agent.exports.format.ContentRules;
-import dev.drover.transport.errors.DroverException;
-import java.nio.file.Files;
-import java.util.HashMap;
-import java.io.IOException;
-import java.util.List;
-import java.util.Locale;
-import org.slf4j.Logger;
-import org.slf4j.LoggerFactory;
-import dev.drover.agent.vmm.Machine;
-import java.util.Map;
-import java.nio.file.Path;
-import dev.drover.agent.provisioning.Provisioner;
-import dev.drover.agent.images.content.Refusals;
-import dev.drover.agent.vmm.SavedFiles;
+import dev.drover.agent.blobs.Claim;
 import dev.drover.agent.blobs.Staging;
-import dev.drover.agent.vmm.VmmDriver;
-
+import dev.drover.agent.exports.format.ContentRules;
+import dev.drover.agent.images.content.Refusals;
+import dev.drover.agent.provisioning.Blueprint;
+import dev.drover.agent.provisioning.Provisioner;
 import dev.drover.agent.v1.FetchBlobsRequest;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.SavedFiles;
+import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.SnapshotFile;
 import dev.drover.v1.TransferProgress;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+
 /**
  * All of a restore that can be done while its VM runs on: the snapshot is fetched and verified, and
  * the VM's new files are made beside the blob store. It works on a thread of its own.
@@ -46,7 +47,7 @@ public final class Preparation {
   private final RestorePlan plan;
   private final Target target;
   private final Staging staging;
-  private final CompletableFuture<Void> fetched;
+  private final Claim blobs;
   private final CompletableFuture<Void> prepared;
 
   /** Starts to prepare, unless the plan cannot work here. It must be closed. */
@@ -62,12 +63,12 @@ public final class Preparation {
         plan.check(host.platform(), target.kind(), machine(plan.start()), machine(plan.result()));
       }
       plan.content().getFilesList().forEach(this::checkName);
-      fetched = fetch(progress);
+      blobs = claim(progress);
     } catch (RuntimeException e) {
       staging.close();
       throw e;
     }
-    prepared = fetched.thenRunAsync(this::prepare, Thread::startVirtualThread);
+    prepared = blobs.fetched().thenRunAsync(this::prepare, Thread::startVirtualThread);
   }
 
   public RestorePlan plan() {
@@ -91,10 +92,10 @@ public final class Preparation {
 
   /** Ends the work, and removes what is left of its files. */
   public void close() {
-    fetched.cancel(true);
+    blobs.fetched().cancel(false);
     whenDone(
         () -> {
-          try {
+          try (blobs) {
             staging.close();
           } catch (IOException e) {
             log.warn("Cannot remove {}: {}", staging.directory(), e.getMessage());
@@ -102,19 +103,13 @@ public final class Preparation {
         });
   }
 
-  private CompletableFuture<Void> fetch(Consumer<TransferProgress> progress) {
+  private Claim claim(Consumer<TransferProgress> progress) {
     var request =
         FetchBlobsRequest.newBuilder()
             .addAllImageFiles(plan.content().getBase().getFilesList())
             .addAllSnapshotFiles(ownFiles())
             .build();
-    for (ImageFile file : request.getImageFilesList()) {
-      var _ = staging.hold(BlobDigest.parse(file.getDigest()));
-    }
-    for (SnapshotFile file : request.getSnapshotFilesList()) {
-      var _ = staging.hold(digestOf(file));
-    }
-    return host.fetcher().ensure(request, progress);
+    return host.fetcher().claim(request, progress);
   }
 
   private void prepare() {
@@ -152,7 +147,8 @@ public final class Preparation {
     }
     for (ImageFile file : plan.content().getBase().getFilesList()) {
       host.checks()
-          .check(file.getRole().name().toLowerCase(Locale.ROOT), BlobDigest.parse(file.getDigest()));
+          .check(
+              file.getRole().name().toLowerCase(Locale.ROOT), BlobDigest.parse(file.getDigest()));
     }
   }
 

@@ -1,18 +1,18 @@
 package dev.drover.agent.snapshots;
 
 import dev.drover.agent.provisioning.Blueprint;
-import dev.drover.settings.DataSize;
-import java.util.List;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.Restoration;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.Shapes;
-
-import dev.drover.agent.v1.Assignment;
-import dev.drover.agent.v1.Restoration;
+import dev.drover.settings.DataSize;
 import dev.drover.v1.Driver;
 import dev.drover.v1.MachineShape;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.VmSpec;
+import java.util.List;
+
 /** Decides what a restoration makes of the VM that {@code assignment} describes. */
 public record RestorePlan(Assignment assignment, Restoration restoration) {
   /** Returns whether the guest goes on from its memory, and does not boot. */
@@ -62,7 +62,8 @@ public record RestorePlan(Assignment assignment, Restoration restoration) {
         || result.memoryBytes() > shape.getMaxMemoryBytes()) {
       throw Platform.mismatch(
           "it can have from %s to %s of memory"
-              .formatted(new DataSize(start.memoryBytes()), new DataSize(shape.getMaxMemoryBytes())));
+              .formatted(
+                  new DataSize(start.memoryBytes()), new DataSize(shape.getMaxMemoryBytes())));
     }
     if (!namesOfDisks(start).equals(namesOfDisks(result))
         || !start.disksGrownSince(result).isEmpty()) {

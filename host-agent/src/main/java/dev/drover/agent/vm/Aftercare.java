@@ -1,15 +1,15 @@
 package dev.drover.agent.vm;
 
-import java.util.ArrayList;
-import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.guestagent.Chore;
-import java.util.function.Consumer;
 import dev.drover.agent.guestagent.GuestSetup;
-import java.util.List;
+import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.snapshots.RestorePlan;
+import dev.drover.agent.stored.VmRecord;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.Consumer;
 import java.util.stream.Stream;
 
-import dev.drover.agent.stored.VmRecord;
 /**
  * What a restored guest is owed through its agent: the time, the use of what it has grown by, and
  * perhaps a new identity. A guest whose agent is not up yet gets that identity as soon as it is.
@@ -23,7 +23,8 @@ final class Aftercare {
     this.ledger = ledger;
     this.guest = guest;
     setup =
-        new GuestSetup(guest.contact().agent(), environment.clock(), environment.timeouts().scale());
+        new GuestSetup(
+            guest.contact().agent(), environment.clock(), environment.timeouts().scale());
     guest.contact().onAnswer(this::giveOwedIdentity);
   }
 

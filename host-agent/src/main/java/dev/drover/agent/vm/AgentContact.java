@@ -1,9 +1,5 @@
 package dev.drover.agent.vm;
 
-import dev.drover.v1.GuestInfo;
-import java.io.IOException;
-import java.util.Optional;
-
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.guestagent.GuestWatch;
@@ -11,8 +7,11 @@ import dev.drover.agent.guestagent.Reach;
 import dev.drover.agent.stored.Custody;
 import dev.drover.settings.TimeScale;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.GuestInfo;
 import dev.drover.v1.Vm;
+import java.io.IOException;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -25,8 +24,8 @@ final class AgentContact {
   private final TimeScale scale;
   private final List<ConsoleHub> resizedByAgent;
   private WorkQueue.Task answerListener = () -> {};
-private boolean switchingOver;
-private boolean saving;
+  private boolean switchingOver;
+  private boolean saving;
   private int watchedBoot;
   private volatile @Nullable GuestWatch watch;
 
@@ -52,18 +51,23 @@ private boolean saving;
   }
 
   /** Lets no new command start, and waits for the answer to the one in hand. */
-void holdForSave() throws InterruptedException {
-saving = true;
-update();
-agent.awaitSilence();
-}
+  void holdForSave() throws InterruptedException {
+    saving = true;
+    update();
+    agent.awaitSilence();
+  }
 
-void releaseAfterSave() { saving = false; update(); }
+  void releaseAfterSave() {
+    saving = false;
+    update();
+  }
 
-/** Runs {@code listener} on the queue whenever the guest has described itself anew. */
-void onAnswer(WorkQueue.Task listener) { answerListener = listener; }
+  /** Runs {@code listener} on the queue whenever the guest has described itself anew. */
+  void onAnswer(WorkQueue.Task listener) {
+    answerListener = listener;
+  }
 
-void update() {
+  void update() {
     switchingOver &= ledger.stage() == Custody.Stage.SENDING;
     follow(
         switch (ledger.stage()) {
@@ -83,7 +87,8 @@ void update() {
       return new Reach.Refused(
           ErrorReason.WRONG_STATE, "the VM is " + ledger.state() + "; " + advice);
     }
-    return switchingOver || saving ? new Reach.Held()
+    return switchingOver || saving
+        ? new Reach.Held()
         : new Reach.Open(ledger.record().getRuntime().getBootCount());
   }
 
@@ -102,20 +107,24 @@ void update() {
     }
     agent.follow(reach);
     // What a restore has to ask of the guest comes first.
-if (watch == null && !ledger.record().hasRestoring() && reach instanceof Reach.Open(int bootCount)) {
+    if (watch == null
+        && !ledger.record().hasRestoring()
+        && reach instanceof Reach.Open(int bootCount)) {
       watchedBoot = bootCount;
-      watch =
-          GuestWatch.start(agent, scale, info -> queue.post(() -> observe(bootCount, info)));
+      watch = GuestWatch.start(agent, scale, info -> queue.post(() -> observe(bootCount, info)));
       resizedByAgent.forEach(this::resize);
     }
   }
 
-  private void observe(int bootCount, Optional<GuestInfo> info) throws IOException, InterruptedException {
-if (info.isPresent() && bootCount == ledger.record().getRuntime().getBootCount()) { answerListener.run(); }
-ledger.observe(bootCount, info);
-}
+  private void observe(int bootCount, Optional<GuestInfo> info)
+      throws IOException, InterruptedException {
+    if (info.isPresent() && bootCount == ledger.record().getRuntime().getBootCount()) {
+      answerListener.run();
+    }
+    ledger.observe(bootCount, info);
+  }
 
-private void resize(ConsoleHub hub) {
+  private void resize(ConsoleHub hub) {
     GuestWatch current = watch;
     if (current != null) {
       current.resize(hub);

@@ -1,19 +1,19 @@
 package dev.drover.agent.vm;
 
-import dev.drover.agent.vmm.Machine;
-import dev.drover.v1.MachineShape;
-import dev.drover.agent.vmm.Origin;
-import dev.drover.agent.vmm.Shapes;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.agent.blobs.Claim;
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.Custody.Stage;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Prepare;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Origin;
+import dev.drover.agent.vmm.Shapes;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.MachineShape;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.time.Duration;
@@ -69,8 +69,9 @@ public final class Arrival {
    * Gets the image and makes the disks from it, so that only the guest's changes need to travel.
    */
   public void makeReady() {
-    try {
-      environment.fetcher().ensure(ledger.record().getAssignment().getFilesList()).join();
+    try (Claim image =
+        environment.fetcher().claim(ledger.record().getAssignment().getFilesList())) {
+      image.fetched().join();
       queue.run(
           () -> {
             if (ledger.stage() == Stage.EXPECTED && !ledger.record().getProvisioned()) {
@@ -89,7 +90,8 @@ public final class Arrival {
    *
    * @param stop is told, and must not block, if the migration has to end
    */
-  public MovingGuest begin(long epoch, String sourceId, MachineShape shape, Consumer<DroverException> stop) {
+  public MovingGuest begin(
+      long epoch, String sourceId, MachineShape shape, Consumer<DroverException> stop) {
     return queue.call(
         () -> {
           Custody custody = ledger.record().getCustody();
@@ -102,10 +104,12 @@ public final class Arrival {
                 ErrorReason.NOT_PERMITTED, "the control plane has not ordered this transfer");
           }
           Machine machine = guest.machine().startedAs(shape);
-if (!Shapes.isPossible(machine)) {
-throw new DroverException(ErrorReason.INVALID_REQUEST, "the shape of the source's machine does not fit the VM");
-}
-stopReceiving = stop;
+          if (!Shapes.isPossible(machine)) {
+            throw new DroverException(
+                ErrorReason.INVALID_REQUEST,
+                "the shape of the source's machine does not fit the VM");
+          }
+          stopReceiving = stop;
           guest.consoles().all().forEach(ConsoleHub::holdInput);
           try {
             guest.launch(machine, Origin.MIGRATION);

@@ -1,13 +1,10 @@
 package dev.drover.agent.vm;
 
-import java.nio.file.Path;
-
 import static java.util.Objects.requireNonNull;
 
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.console.ConsoleSocket;
 import dev.drover.agent.provisioning.Blueprint;
-import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
@@ -16,6 +13,7 @@ import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.EnumMap;
@@ -26,14 +24,14 @@ import java.util.Map;
 public final class Consoles {
   private final Map<ConsoleDevice, ConsoleHub> hubs = new EnumMap<>(ConsoleDevice.class);
   private final VmmDriver driver;
-private final Path socketPath;
-private volatile ConsoleDevice primary;
+  private final Path socketPath;
+  private volatile ConsoleDevice primary;
   private ConsoleSocket socket;
 
   Consoles(VmDirectory directory, Blueprint blueprint, VmmDriver driver, VmEnvironment environment)
       throws IOException {
     this.driver = driver;
-socketPath = environment.run().consoleSocket(blueprint.assignment().getVmId());
+    socketPath = environment.run().consoleSocket(blueprint.assignment().getVmId());
     primary = blueprint.primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
     for (ConsoleDevice device : List.of(ConsoleDevice.SERIAL, ConsoleDevice.VIRTIO)) {
       hubs.put(
@@ -44,21 +42,24 @@ socketPath = environment.run().consoleSocket(blueprint.assignment().getVmId());
               directory.consoleLog(device),
               environment.consoleHistoryBytes()));
     }
-socket = ConsoleSocket.listen(socketPath, requireNonNull(hubs.get(primary)));
-describe(blueprint);
-}
+    socket = ConsoleSocket.listen(socketPath, requireNonNull(hubs.get(primary)));
+    describe(blueprint);
+  }
 
-/** Takes what the guest expects of its consoles, which a restore can change. */
-void describe(Blueprint blueprint) throws IOException {
-hub(ConsoleDevice.VIRTIO).doubleCtrlO(!blueprint.assignment().getGuest().getVerbatimCtrlO()
- && blueprint.machine(Path.of(""), driver).boot() instanceof Machine.Kernel kernel && kernel.cmdline().contains("console=hvc0"));
-ConsoleDevice wanted = blueprint.primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
-if (wanted != primary) {
-primary = wanted;
-socket.close();
-socket = ConsoleSocket.listen(socketPath, hub(wanted));
-}
-}
+  /** Takes what the guest expects of its consoles, which a restore can change. */
+  void describe(Blueprint blueprint) throws IOException {
+    hub(ConsoleDevice.VIRTIO)
+        .doubleCtrlO(
+            !blueprint.assignment().getGuest().getVerbatimCtrlO()
+                && blueprint.machine(Path.of(""), driver).boot() instanceof Machine.Kernel kernel
+                && kernel.cmdline().contains("console=hvc0"));
+    ConsoleDevice wanted = blueprint.primaryConsole(driver.canResize(ConsoleDevice.VIRTIO));
+    if (wanted != primary) {
+      primary = wanted;
+      socket.close();
+      socket = ConsoleSocket.listen(socketPath, hub(wanted));
+    }
+  }
 
   /** Returns a console; the primary one if {@code device} is unspecified. */
   public ConsoleHub hub(ConsoleDevice device) {
@@ -74,8 +75,6 @@ socket = ConsoleSocket.listen(socketPath, hub(wanted));
   public Collection<ConsoleHub> all() {
     return Collections.unmodifiableCollection(hubs.values());
   }
-
-  
 
   void connect(Vmm vmm) throws IOException {
     for (ConsoleHub hub : all()) {

@@ -71,9 +71,9 @@ public final class Departure {
             throw new DroverException(ErrorReason.STALE_EPOCH, "this migration has been overtaken");
           }
           if (ledger.record().hasRestoring()) {
-throw new DroverException(ErrorReason.WRONG_STATE, "the VM is being restored");
-}
-boolean paused = ledger.state() == Vm.State.PAUSED;
+            throw new DroverException(ErrorReason.WRONG_STATE, "the VM is being restored");
+          }
+          boolean paused = ledger.state() == Vm.State.PAUSED;
           if (!paused && ledger.state() != Vm.State.RUNNING) {
             throw new DroverException(ErrorReason.WRONG_STATE, "the VM is " + ledger.state());
           }

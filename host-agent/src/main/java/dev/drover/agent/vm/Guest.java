@@ -1,9 +1,5 @@
 package dev.drover.agent.vm;
 
-import dev.drover.transport.files.DurableFiles;
-import dev.drover.agent.vmm.Origin;
-import java.nio.file.Path;
-
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.linux.DetachedProcess;
@@ -13,12 +9,14 @@ import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmProcess;
 import dev.drover.settings.Durations;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ConsoleNotice.Kind;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Launch;
@@ -26,6 +24,7 @@ import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
@@ -45,10 +44,12 @@ final class Guest {
   private static final Duration BETWEEN_LOG_CHECKS = Duration.ofSeconds(30);
 
   /** Has a VMM that was just started run its guest. */
-@FunctionalInterface
-interface Start { void run(Vmm vmm) throws IOException, InterruptedException; }
+  @FunctionalInterface
+  interface Start {
+    void run(Vmm vmm) throws IOException, InterruptedException;
+  }
 
-private final Ledger ledger;
+  private final Ledger ledger;
   private final WorkQueue queue;
   private final VmEnvironment environment;
   private final VmmDriver driver;
@@ -67,7 +68,8 @@ private final Ledger ledger;
     this.environment = environment;
     this.directory = directory.path();
     driver = environment.drivers().apply(ledger.record().getDriver());
-    consoles = new Consoles(directory, Transitions.blueprintOf(ledger.record()), driver, environment);
+    consoles =
+        new Consoles(directory, Transitions.blueprintOf(ledger.record()), driver, environment);
     TimeScale scale = environment.timeouts().scale();
     var agent = new GuestAgent(directory.path().resolve(Machine.GUEST_SOCKET), driver, scale);
     contact = new AgentContact(ledger, queue, agent, consoles, scale);
@@ -75,17 +77,23 @@ private final Ledger ledger;
   }
 
   /** Returns the machine as it is in its latest VMM. Any thread may ask. */
-Machine machine() {
-VmRecord record = ledger.record();
-return machineOf(Transitions.blueprintOf(record)).startedAs(record.getRuntime().getShape());
-}
+  Machine machine() {
+    VmRecord record = ledger.record();
+    return machineOf(Transitions.blueprintOf(record)).startedAs(record.getRuntime().getShape());
+  }
 
-Machine machineOf(Blueprint blueprint) { return blueprint.machine(directory, driver); }
+  Machine machineOf(Blueprint blueprint) {
+    return blueprint.machine(directory, driver);
+  }
 
-VmmDriver driver() { return driver; }
+  VmmDriver driver() {
+    return driver;
+  }
 
-/** Makes the consoles fit the guest that the record now describes. */
-void describeConsoles() throws IOException { consoles.describe(Transitions.blueprintOf(ledger.record())); }
+  /** Makes the consoles fit the guest that the record now describes. */
+  void describeConsoles() throws IOException {
+    consoles.describe(Transitions.blueprintOf(ledger.record()));
+  }
 
   Consoles consoles() {
     return consoles;
@@ -97,7 +105,7 @@ void describeConsoles() throws IOException { consoles.describe(Transitions.bluep
 
   /** Says what {@link #boot} does. Any thread may ask. */
   Launch describeLaunch() {
-Machine machine = machine().withRoom();
+    Machine machine = machine().withRoom();
     return Launch.newBuilder()
         .setDirectory(machine.directory().toString())
         .addAllCommand(driver.command(machine, Origin.BOOT))
@@ -128,31 +136,37 @@ Machine machine = machine().withRoom();
   }
 
   /** Boots the guest, and applies {@code alsoRecord} in the write that says so. */
-void boot(Consumer<VmRecord.Builder> alsoRecord) throws IOException {
-boot(Kind.STARTED, "the VM was started", alsoRecord);
-}
+  void boot(Consumer<VmRecord.Builder> alsoRecord) throws IOException {
+    boot(Kind.STARTED, "the VM was started", alsoRecord);
+  }
 
-/** Boots the guest, and tells its consoles this. */
-void boot(Kind notice, String message, Consumer<VmRecord.Builder> alsoRecord) throws IOException {
-bringUp(machine().withRoom(), Origin.BOOT, started -> {
-started.create();
-consoles.connect(started);
-consoles.announce(notice, message);
-started.boot();
-}, alsoRecord);
-}
+  /** Boots the guest, and tells its consoles this. */
+  void boot(Kind notice, String message, Consumer<VmRecord.Builder> alsoRecord) throws IOException {
+    bringUp(
+        machine().withRoom(),
+        Origin.BOOT,
+        started -> {
+          started.create();
+          consoles.connect(started);
+          consoles.announce(notice, message);
+          started.boot();
+        },
+        alsoRecord);
+  }
 
-/** Starts a VMM and records that its guest runs, or else leaves no VMM. */
-void bringUp(Machine machine, Origin origin, Start start, Consumer<VmRecord.Builder> alsoRecord) throws IOException {
-try {
-launch(machine, origin);
-start.run(process().vmm());
-} catch (IOException | InterruptedException | DroverException e) {
-DroverException failure = (vmm == null ? DroverException.from(e) : vmm.explain(e))
- .withContext(origin == Origin.BOOT ? "the VM did not boot" : "the VM did not resume");
-kill();
-throw failure;
-}
+  /** Starts a VMM and records that its guest runs, or else leaves no VMM. */
+  void bringUp(Machine machine, Origin origin, Start start, Consumer<VmRecord.Builder> alsoRecord)
+      throws IOException {
+    try {
+      launch(machine, origin);
+      start.run(process().vmm());
+    } catch (IOException | InterruptedException | DroverException e) {
+      DroverException failure =
+          (vmm == null ? DroverException.from(e) : vmm.explain(e))
+              .withContext(origin == Origin.BOOT ? "the VM did not boot" : "the VM did not resume");
+      kill();
+      throw failure;
+    }
     ledger.note(
         alsoRecord.andThen(
             record ->
@@ -163,14 +177,21 @@ throw failure;
   void launch(Machine machine, Origin origin) throws IOException, InterruptedException {
     driver.prepareDirectory(machine);
     Files.deleteIfExists(machine.resolve(Machine.VMM_LOG));
-    watch(machine, DetachedProcess.start(
+    watch(
+        machine,
+        DetachedProcess.start(
             driver.command(machine, origin),
             machine.directory(),
             machine.resolve(Machine.VMM_LOG),
             identity ->
                 ledger.commit(
                     record ->
-                        record.setVmm(identity).setState(State.STARTING).clearStateReason().getRuntimeBuilder().setShape(machine.shape()))));
+                        record
+                            .setVmm(identity)
+                            .setState(State.STARTING)
+                            .clearStateReason()
+                            .getRuntimeBuilder()
+                            .setShape(machine.shape()))));
     connect();
   }
 
@@ -309,9 +330,10 @@ throw failure;
     gracePeriod.cancel();
     if (vmm != null) {
       vmm.kill();
-      vmm = null; }
-consoles.disconnect();
-DurableFiles.deleteTree(directory.resolve(Machine.SAVED));
+      vmm = null;
+    }
+    consoles.disconnect();
+    DurableFiles.deleteTree(directory.resolve(Machine.SAVED));
   }
 
   void recordDown(State state, Exit exit, String reason) {

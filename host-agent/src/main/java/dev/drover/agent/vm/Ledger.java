@@ -1,11 +1,10 @@
 package dev.drover.agent.vm;
 
-import dev.drover.v1.TransferProgress;
-
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.v1.GuestInfo;
+import dev.drover.v1.TransferProgress;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -24,7 +23,7 @@ final class Ledger {
   private volatile VmRecord record;
   private volatile Optional<GuestInfo> guestInfo = Optional.empty();
   private volatile Optional<TransferProgress> transfer = Optional.empty();
-private Runnable changeListener = () -> {};
+  private Runnable changeListener = () -> {};
 
   Ledger(VmRecord record, RecordFile file, Path consoleSocket, Consumer<VmReport> reports) {
     this.consoleSocket = consoleSocket;
@@ -65,17 +64,19 @@ private Runnable changeListener = () -> {};
   }
 
   /** Reports how far the VM's files have been fetched, if they are being. It is not stored. */
-void observeTransfer(Optional<TransferProgress> progress) {
-if (!progress.equals(transfer)) {
-transfer = progress;
-report().ifPresent(reports);
-}
-}
+  void observeTransfer(Optional<TransferProgress> progress) {
+    if (!progress.equals(transfer)) {
+      transfer = progress;
+      report().ifPresent(reports);
+    }
+  }
 
-/** Makes a change that is stored with the next one, and does no harm if it is lost. */
-void defer(Consumer<VmRecord.Builder> change) { adopt(with(change)); }
+  /** Makes a change that is stored with the next one, and does no harm if it is lost. */
+  void defer(Consumer<VmRecord.Builder> change) {
+    adopt(with(change));
+  }
 
-/** Makes a change that others will rely on. If it cannot be stored, it is not made. */
+  /** Makes a change that others will rely on. If it cannot be stored, it is not made. */
   void commit(Consumer<VmRecord.Builder> change) throws IOException {
     VmRecord changed = with(change);
     file.write(changed);
@@ -111,7 +112,7 @@ void defer(Consumer<VmRecord.Builder> change) { adopt(with(change)); }
         VmReport.Builder report = reportOf(current).toBuilder();
         report.getRuntimeBuilder().setConsoleSocket(consoleSocket.toString());
         guestInfo.ifPresent(info -> report.setGuest(info));
-transfer.ifPresent(progress -> report.setTransfer(progress));
+        transfer.ifPresent(progress -> report.setTransfer(progress));
         yield Optional.of(report.build());
       }
     };

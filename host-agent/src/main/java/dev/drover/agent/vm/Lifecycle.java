@@ -47,13 +47,13 @@ final class Lifecycle {
     PAUSE,
     RESUME,
     DELETE,
-/** Prepares a snapshot while the VM is left alone, and then runs the guest from it. */
-RESTORE,
-/** Puts the restored guest right, and thereby carries out the order. */
-FINISH_RESTORE,
-/** Gives the VM its earlier files back. */
-UNDO_RESTORE,
-/** The order is fulfilled. */
+    /** Prepares a snapshot while the VM is left alone, and then runs the guest from it. */
+    RESTORE,
+    /** Puts the restored guest right, and thereby carries out the order. */
+    FINISH_RESTORE,
+    /** Gives the VM its earlier files back. */
+    UNDO_RESTORE,
+    /** The order is fulfilled. */
     FINISH_ORDER
   }
 
@@ -62,18 +62,24 @@ UNDO_RESTORE,
   record Restart(Duration delay) implements Step {}
 
   static Step next(VmRecord record) {
-    if (isMigrating(record)) { return Action.WAIT; }
+    if (isMigrating(record)) {
+      return Action.WAIT;
+    }
     boolean ordered = record.getAssignment().getGeneration() > record.getGeneration();
     Order order = record.getAssignment().getOrder();
-if (ordered && order.getVerb() == Order.Verb.DELETE) { return Action.DELETE; }
-if (record.hasRestoring()) { return endRestore(record); }
-return ordered ? carryOut(order, record) : followPolicy(record);
-}
+    if (ordered && order.getVerb() == Order.Verb.DELETE) {
+      return Action.DELETE;
+    }
+    if (record.hasRestoring()) {
+      return endRestore(record);
+    }
+    return ordered ? carryOut(order, record) : followPolicy(record);
+  }
 
-static boolean isMigrating(VmRecord record) {
-Custody.Stage stage = record.getCustody().getStage();
-return stage != Custody.Stage.STAGE_UNSPECIFIED && stage != Custody.Stage.KEPT;
-}
+  static boolean isMigrating(VmRecord record) {
+    Custody.Stage stage = record.getCustody().getStage();
+    return stage != Custody.Stage.STAGE_UNSPECIFIED && stage != Custody.Stage.KEPT;
+  }
 
   /** Returns whether a VM in this state has a VMM. */
   static boolean isUp(State state) {
@@ -89,12 +95,18 @@ return stage != Custody.Stage.STAGE_UNSPECIFIED && stage != Custody.Stage.KEPT;
   }
 
   /** The new disks are synced last, so a reboot of the host may have damaged them. */
-private static Step endRestore(VmRecord record) {
-boolean rebooted = !isUp(record.getState()) && record.getRuntime().getLastExit() == Exit.HOST_REBOOTED;
-return record.getRestoring().getRunning() && !rebooted ? Action.FINISH_RESTORE : Action.UNDO_RESTORE;
-}
+  private static Step endRestore(VmRecord record) {
+    boolean rebooted =
+        !isUp(record.getState()) && record.getRuntime().getLastExit() == Exit.HOST_REBOOTED;
+    return record.getRestoring().getRunning() && !rebooted
+        ? Action.FINISH_RESTORE
+        : Action.UNDO_RESTORE;
+  }
 
-private static Step carryOut(Order order, VmRecord record) { if (order.getVerb() == Order.Verb.RESTORE) { return Action.RESTORE; }
+  private static Step carryOut(Order order, VmRecord record) {
+    if (order.getVerb() == Order.Verb.RESTORE) {
+      return Action.RESTORE;
+    }
     if (!record.getProvisioned()) {
       return record.getAssignment().getProvisioned()
           ? new Refuse(

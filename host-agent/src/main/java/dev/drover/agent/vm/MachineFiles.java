@@ -1,12 +1,12 @@
 package dev.drover.agent.vm;
 
-import dev.drover.transport.files.DurableFiles;
-import java.nio.file.Files;
-import java.io.IOException;
-import java.util.List;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.files.DurableFiles;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.util.List;
 
 /**
  * The files that a restore replaces: a VM's disks, kernel and initrd. The old ones are kept as hard
@@ -26,7 +26,8 @@ record MachineFiles(Path directory) {
   void replaceWith(Path prepared) throws IOException {
     deletePresent();
     for (Path file : DurableFiles.list(prepared)) {
-      Files.move(file, directory.resolve(prepared.relativize(file)), StandardCopyOption.ATOMIC_MOVE);
+      Files.move(
+          file, directory.resolve(prepared.relativize(file)), StandardCopyOption.ATOMIC_MOVE);
     }
   }
 

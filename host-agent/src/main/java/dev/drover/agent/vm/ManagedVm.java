@@ -1,5 +1,6 @@
 package dev.drover.agent.vm;
 
+import dev.drover.agent.blobs.Claim;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.provisioning.Provisioner;
@@ -37,8 +38,8 @@ public final class ManagedVm {
   private final Guest guest;
   private final Departure departure;
   private final Arrival arrival;
-private final Saver saver;
-private final Restorer restorer;
+  private final Saver saver;
+  private final Restorer restorer;
 
   /**
    * Whether the control plane has said, since this agent started, that the VM is this host's. Until
@@ -46,7 +47,7 @@ private final Restorer restorer;
    */
   private boolean confirmed;
 
-  private @Nullable CompletableFuture<Void> imageFetch;
+  private @Nullable Claim image;
   private @Nullable Future<?> restartTimer;
 
   ManagedVm(
@@ -70,8 +71,8 @@ private final Restorer restorer;
     departure = new Departure(ledger, queue, guest, tombstone, this::erase, this::reconcile);
     arrival = new Arrival(ledger, queue, guest, environment, this::provision, this::erase);
     saver = new Saver(ledger, queue, guest, environment);
-restorer = new Restorer(ledger, queue, guest, environment, this::reconcile);
-guest.onSurprise(_ -> queue.post(this::reconcile));
+    restorer = new Restorer(ledger, queue, guest, environment, this::reconcile);
+    guest.onSurprise(_ -> queue.post(this::reconcile));
   }
 
   public String id() {
@@ -111,9 +112,11 @@ guest.onSurprise(_ -> queue.post(this::reconcile));
     return arrival;
   }
 
-  public Saver saver() { return saver; }
+  public Saver saver() {
+    return saver;
+  }
 
-VmRecord record() {
+  VmRecord record() {
     return ledger.record();
   }
 
@@ -126,7 +129,7 @@ VmRecord record() {
     queue.run(
         () -> {
           guest.findVmm();
-restorer.recover();
+          restorer.recover();
           switch (ledger.stage()) {
             case SENDING, HANDED_OVER -> departure.recover();
             case EXPECTED -> erase();
@@ -152,8 +155,7 @@ restorer.recover();
           }
           arrival.takeOverIfPrepared();
           confirmed = true;
-          ledger.note(
-              record -> Transitions.assigned(record, assignment));
+          ledger.note(record -> Transitions.assigned(record, assignment));
           if (ledger.state() == State.STOPPING
               && assignment.getGeneration() > current.getGeneration()
               && assignment.getOrder().hasTimeout()) {
@@ -195,8 +197,9 @@ restorer.recover();
       queue.run(
           () -> {
             queue.close();
-restorer.stopPreparing();
-guest.close();
+            releaseImage();
+            restorer.stopPreparing();
+            guest.close();
           });
     } catch (DroverException e) {
       if (e.reason() != ErrorReason.RESOURCE_NOT_FOUND) {
@@ -213,10 +216,18 @@ guest.close();
         restartTimer.cancel(false);
         restartTimer = null;
       }
-      if (step != Action.RESTORE) { restorer.stopPreparing(); }
-try { more = take(step); } catch (IOException | InterruptedException | RuntimeException e) { failOrder(step, DroverException.from(e));
-// Nothing else can come before this step, so it is tried again only at the next order.
-more = step != Action.UNDO_RESTORE;
+      if (step != Action.PROVISION) {
+        releaseImage();
+      }
+      if (step != Action.RESTORE) {
+        restorer.stopPreparing();
+      }
+      try {
+        more = take(step);
+      } catch (IOException | InterruptedException | RuntimeException e) {
+        failOrder(step, DroverException.from(e));
+        // Nothing else can come before this step, so it is tried again only at the next order.
+        more = step != Action.UNDO_RESTORE;
       }
     }
   }
@@ -238,10 +249,12 @@ more = step != Action.UNDO_RESTORE;
       case Action.PROVISION -> {
         return provisionOnceFetched();
       }
-      case Action.RESTORE -> { return restorer.restoreOncePrepared(); }
-case Action.FINISH_RESTORE -> restorer.finish();
-case Action.UNDO_RESTORE -> restorer.undo("the restore was interrupted");
-case Action.BOOT -> guest.boot(Transitions::orderFinished);
+      case Action.RESTORE -> {
+        return restorer.restoreOncePrepared();
+      }
+      case Action.FINISH_RESTORE -> restorer.finish();
+      case Action.UNDO_RESTORE -> restorer.undo("the restore was interrupted");
+      case Action.BOOT -> guest.boot(Transitions::orderFinished);
       case Action.PRESS_POWER_BUTTON ->
           guest.pressPowerButton(guest.orderedGrace(), Exit.REQUESTED);
       case Action.END_VMM -> guest.stop(Exit.REQUESTED, "");
@@ -285,18 +298,27 @@ case Action.BOOT -> guest.boot(Transitions::orderFinished);
 
   /** The queue stays free while the image is fetched, so that a delete need not wait for it. */
   private boolean provisionOnceFetched() throws IOException, InterruptedException {
-    if (imageFetch == null) {
-      imageFetch = environment.fetcher().ensure(ledger.record().getAssignment().getFilesList());
-      var _ = imageFetch.whenComplete((_, _) -> queue.post(this::reconcile));
+    if (image == null) {
+      image = environment.fetcher().claim(ledger.record().getAssignment().getFilesList());
+      var _ = image.fetched().whenComplete((_, _) -> queue.post(this::reconcile));
     }
-    CompletableFuture<Void> fetch = imageFetch;
-    if (!fetch.isDone()) {
+    if (!image.fetched().isDone()) {
       return false;
     }
-    imageFetch = null;
-    fetch.join();
-    provision();
-    return true;
+    try {
+      image.fetched().join();
+      provision();
+      return true;
+    } finally {
+      releaseImage();
+    }
+  }
+
+  private void releaseImage() {
+    if (image != null) {
+      image.close();
+      image = null;
+    }
   }
 
   private void provision() throws IOException, InterruptedException {

@@ -1,23 +1,23 @@
 package dev.drover.agent.vm;
 
 import dev.drover.agent.console.ConsoleHub;
-import java.util.function.Consumer;
-import dev.drover.transport.errors.DroverException;
-import java.io.IOException;
-import dev.drover.agent.vmm.Machine;
-import org.jspecify.annotations.Nullable;
-import java.util.Optional;
-import dev.drover.agent.vmm.Origin;
-import java.nio.file.Path;
 import dev.drover.agent.snapshots.Preparation;
 import dev.drover.agent.snapshots.RestorePlan;
-
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Origin;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.TransferProgress;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime.Exit;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Optional;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
 /**
  * The steps of a restore, each taken on the VM's queue when {@link Lifecycle} says so.
  *
@@ -28,8 +28,8 @@ import dev.drover.v1.VmRuntime.Exit;
  *    untouched    undone: the VM is stopped, with its old disks and its old spec
  * </pre>
  *
- * <p>Preparing leaves no trace in the record. What a crash has undone is tried again, since its order
- * is still open.
+ * <p>Preparing leaves no trace in the record. What a crash has undone is tried again, since its
+ * order is still open.
  */
 final class Restorer {
   private static final String NOTICE = "the VM was restored from a snapshot";

@@ -1,19 +1,19 @@
 package dev.drover.agent.vm;
 
-import dev.drover.agent.snapshots.CapturedFiles;
-import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
-import java.io.IOException;
-import dev.drover.agent.vmm.Machine;
-import java.util.Optional;
-import dev.drover.agent.snapshots.Platform;
-import java.util.Set;
 import com.google.protobuf.util.Timestamps;
-
+import dev.drover.agent.snapshots.CapturedFiles;
+import dev.drover.agent.snapshots.Platform;
 import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.Vm.State;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.Set;
+
 /**
  * Saves a VM as a snapshot's files. The record never says that the guest is paused for it, so an
  * agent that takes over in the middle resumes the guest as it would after a migration.

@@ -1,21 +1,23 @@
 package dev.drover.agent.vm;
 
+import com.google.protobuf.util.Timestamps;
 import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.snapshots.RestorePlan;
+import dev.drover.agent.stored.Restoring;
+import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.stored.VmRecordOrBuilder;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
-import dev.drover.agent.stored.VmRecordOrBuilder;
-import dev.drover.agent.stored.Restoring;
-
-import com.google.protobuf.util.Timestamps;
-import dev.drover.agent.stored.VmRecord;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime;
 import dev.drover.v1.VmRuntime.Exit;
 import java.time.Duration;
 import java.time.Instant;
 
-/** How a VM's record changes when its guest comes up, goes down or is restored. Nothing here stores it. */
+/**
+ * How a VM's record changes when its guest comes up, goes down or is restored. Nothing here stores
+ * it.
+ */
 final class Transitions {
   /** A guest that ran this long before it went down starts its back-off afresh. */
   private static final Duration STABLE_UPTIME = Duration.ofMinutes(1);
@@ -49,32 +51,52 @@ final class Transitions {
     record.setGeneration(record.getAssignment().getGeneration()).clearOrderError();
   }
 
-/** Takes an assignment. One that does not know of a restore yet says nothing of what the VM is. */
-static void assigned(VmRecord.Builder record, Assignment assignment) {
-if (assignment.getGeneration() < record.getAssignment().getGeneration()) { return; }
-Order order = assignment.getOrder();
-boolean restored = order.getVerb() == Order.Verb.RESTORE && assignment.getGeneration() == record.getRestoredGeneration();
-record.setAssignment(restored ? new RestorePlan(assignment, order.getRestoration()).result().assignment() : assignment);
-}
+  /**
+   * Takes an assignment. One that does not know of a restore yet says nothing of what the VM is.
+   */
+  static void assigned(VmRecord.Builder record, Assignment assignment) {
+    if (assignment.getGeneration() < record.getAssignment().getGeneration()) {
+      return;
+    }
+    Order order = assignment.getOrder();
+    boolean restored =
+        order.getVerb() == Order.Verb.RESTORE
+            && assignment.getGeneration() == record.getRestoredGeneration();
+    record.setAssignment(
+        restored
+            ? new RestorePlan(assignment, order.getRestoration()).result().assignment()
+            : assignment);
+  }
 
-static void swapping(VmRecord.Builder record, RestorePlan plan) {
-record.setState(State.STARTING).clearStateReason().setRestoring(
- Restoring.newBuilder().setGeneration(plan.assignment().getGeneration()).setRestoration(plan.restoration()));
-}
+  static void swapping(VmRecord.Builder record, RestorePlan plan) {
+    record
+        .setState(State.STARTING)
+        .clearStateReason()
+        .setRestoring(
+            Restoring.newBuilder()
+                .setGeneration(plan.assignment().getGeneration())
+                .setRestoration(plan.restoration()));
+  }
 
-static void restored(VmRecord.Builder record) {
-long generation = record.getRestoring().getGeneration();
-record.setAssignment(planOf(record).result().assignment()).setProvisioned(true)
- .setGeneration(Math.max(record.getGeneration(), generation)).setRestoredGeneration(generation).clearOrderError().clearRestoring().clearQuickRestarts();
-}
+  static void restored(VmRecord.Builder record) {
+    long generation = record.getRestoring().getGeneration();
+    record
+        .setAssignment(planOf(record).result().assignment())
+        .setProvisioned(true)
+        .setGeneration(Math.max(record.getGeneration(), generation))
+        .setRestoredGeneration(generation)
+        .clearOrderError()
+        .clearRestoring()
+        .clearQuickRestarts();
+  }
 
-/** Returns the restore that is under way. */
-static RestorePlan planOf(VmRecordOrBuilder record) {
-return new RestorePlan(record.getAssignment(), record.getRestoring().getRestoration());
-}
+  /** Returns the restore that is under way. */
+  static RestorePlan planOf(VmRecordOrBuilder record) {
+    return new RestorePlan(record.getAssignment(), record.getRestoring().getRestoration());
+  }
 
-/** Returns what the files in the VM's directory are. */
-static Blueprint blueprintOf(VmRecord record) {
-return record.hasRestoring() ? planOf(record).result() : new Blueprint(record.getAssignment());
-}
+  /** Returns what the files in the VM's directory are. */
+  static Blueprint blueprintOf(VmRecord record) {
+    return record.hasRestoring() ? planOf(record).result() : new Blueprint(record.getAssignment());
+  }
 }

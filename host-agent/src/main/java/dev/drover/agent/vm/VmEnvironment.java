@@ -1,9 +1,8 @@
 package dev.drover.agent.vm;
 
-import dev.drover.agent.snapshots.SnapshotHost;
-
 import dev.drover.agent.blobs.BlobFetcher;
 import dev.drover.agent.blobs.BlobStore;
+import dev.drover.agent.snapshots.SnapshotHost;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmTimeouts;
@@ -30,6 +29,6 @@ public record VmEnvironment(
     RunDirectory run,
     BlobStore blobs,
     BlobFetcher fetcher,
-SnapshotHost snapshots,
+    SnapshotHost snapshots,
     InstantSource clock,
     Consumer<VmReport> reports) {}

@@ -1,8 +1,7 @@
 package dev.drover.agent.vmm;
 
-import dev.drover.v1.MachineShape;
-
 import dev.drover.agent.linux.DirectIo;
+import dev.drover.v1.MachineShape;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.OptionalInt;
@@ -14,7 +13,8 @@ import java.util.OptionalInt;
  * @param shape what the VMM was started with, from which {@code cpus} and memory may have grown
  * @param disks in the order in which the guest finds them
  */
-public record Machine(Path directory, int cpus, long memoryBytes, MachineShape shape, Boot boot, List<Disk> disks) {
+public record Machine(
+    Path directory, int cpus, long memoryBytes, MachineShape shape, Boot boot, List<Disk> disks) {
   public static final String KERNEL = "kernel";
   public static final String INITRD = "initrd";
   public static final String FIRMWARE = "firmware.fd";
@@ -23,11 +23,11 @@ public record Machine(Path directory, int cpus, long memoryBytes, MachineShape s
   public static final String MIGRATION_SOCKET = "migrate.sock";
   public static final String VMM_LOG = "vmm.log";
 
-/** The directory with the files of the snapshot that the VMM goes on from. */
-public static final String SAVED = "saved";
+  /** The directory with the files of the snapshot that the VMM goes on from. */
+  public static final String SAVED = "saved";
 
-/** The file of a snapshot that has the guest's memory, as plain bytes. */
-public static final String SAVED_MEMORY = "memory-ranges";
+  /** The file of a snapshot that has the guest's memory, as plain bytes. */
+  public static final String SAVED_MEMORY = "memory-ranges";
 
   /** No socket in a VM's directory has a longer name. */
   public static final int MAX_SOCKET_NAME = MIGRATION_SOCKET.length();
@@ -63,11 +63,7 @@ public static final String SAVED_MEMORY = "memory-ranges";
 
   /** A raw disk. Its name is also its serial number in the guest. */
   public record Disk(String name, long sizeBytes, Access access) {
-public static final String EXTENSION = ".raw";
-
-public Disk(String name, long sizeBytes) {
-      this(name, sizeBytes, Access.CACHED);
-    }
+    public static final String EXTENSION = ".raw";
 
     public String file() {
       return name + EXTENSION;
@@ -83,47 +79,41 @@ public Disk(String name, long sizeBytes) {
   }
 
   /** Describes a machine with no room to grow. */
-public Machine(Path directory, int cpus, long memoryBytes, Boot boot, List<Disk> disks) {
-this(directory, cpus, memoryBytes, Shapes.fixed(cpus, memoryBytes), boot, disks);
-}
-
-/** Describes a machine that boots a kernel directly. */
-  public Machine(
-      Path directory,
-      int cpus,
-      long memoryBytes,
-      String cmdline,
-      boolean hasInitrd,
-      List<Disk> disks) {
-    this(directory, cpus, memoryBytes, new Kernel(cmdline, hasInitrd), disks);
+  public Machine(Path directory, int cpus, long memoryBytes, Boot boot, List<Disk> disks) {
+    this(directory, cpus, memoryBytes, Shapes.fixed(cpus, memoryBytes), boot, disks);
   }
 
   /** Returns this machine as it is booted. */
-public Machine withRoom() {
-return startedAs(Shapes.withRoom(cpus, memoryBytes, disks.size()));
-}
+  public Machine withRoom() {
+    return startedAs(Shapes.withRoom(cpus, memoryBytes, disks.size()));
+  }
 
-/** Returns this machine in a VMM of that shape. An empty one is that of a VMM with no room. */
-public Machine startedAs(MachineShape started) {
-return started.equals(MachineShape.getDefaultInstance())
- ? new Machine(directory, cpus, memoryBytes, boot, disks)
- : new Machine(directory, cpus, memoryBytes, started, boot, disks);
-}
+  /** Returns this machine in a VMM of that shape. An empty one is that of a VMM with no room. */
+  public Machine startedAs(MachineShape started) {
+    return started.equals(MachineShape.getDefaultInstance())
+        ? new Machine(directory, cpus, memoryBytes, boot, disks)
+        : new Machine(directory, cpus, memoryBytes, started, boot, disks);
+  }
 
-/** Returns how much memory can be plugged in, counting what is. */
-public long memoryRoomBytes() {
-return shape.getMaxMemoryBytes() - shape.getBootMemoryBytes();
-}
+  /** Returns how much memory can be plugged in, counting what is. */
+  public long memoryRoomBytes() {
+    return shape.getMaxMemoryBytes() - shape.getBootMemoryBytes();
+  }
 
-public long pluggedBytes() {
-return (memoryBytes - shape.getBootMemoryBytes()) / Shapes.PLUG_BYTES * Shapes.PLUG_BYTES;
-}
+  public long pluggedBytes() {
+    return (memoryBytes - shape.getBootMemoryBytes()) / Shapes.PLUG_BYTES * Shapes.PLUG_BYTES;
+  }
 
-public List<Disk> disksGrownSince(Machine before) {
-return disks.stream().filter(disk -> before.disks.stream().anyMatch(old -> old.name.equals(disk.name) && old.sizeBytes < disk.sizeBytes)).toList();
-}
+  public List<Disk> disksGrownSince(Machine before) {
+    return disks.stream()
+        .filter(
+            disk ->
+                before.disks.stream()
+                    .anyMatch(old -> old.name.equals(disk.name) && old.sizeBytes < disk.sizeBytes))
+        .toList();
+  }
 
-public Path resolve(String name) {
+  public Path resolve(String name) {
     return directory.resolve(name);
   }
 

@@ -2,11 +2,11 @@ package dev.drover.agent.vmm;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.transport.errors.DroverException;
-import java.nio.file.Files;
+import dev.drover.v1.ErrorReason;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 
-import dev.drover.v1.ErrorReason;
 /** The files that a VMM has saved. They can come from anyone, and are links to blobs. */
 public record SavedFiles(Path directory) {
   /** Returns a file, unless it is missing or its size is out of these bounds. */

@@ -1,6 +1,7 @@
 package dev.drover.agent.vmm;
 
 import dev.drover.v1.MachineShape;
+
 /** Decides how much room to grow a VMM is started with. Room that is not used takes no memory. */
 public final class Shapes {
   /** Memory is plugged in whole blocks. */
@@ -14,7 +15,9 @@ public final class Shapes {
 
   private Shapes() {}
 
-  /** Returns the shape for a boot. Memory's room is a device, which needs a slot beside the disks. */
+  /**
+   * Returns the shape for a boot. Memory's room is a device, which needs a slot beside the disks.
+   */
   static MachineShape withRoom(int cpus, long memoryBytes, int disks) {
     long wanted = Math.ceilDiv(3 * memoryBytes, ROOM_ALIGNMENT) * ROOM_ALIGNMENT;
     long room = disks < Machine.MAX_DISKS ? Math.clamp(wanted, MIN_ROOM_BYTES, MAX_ROOM_BYTES) : 0;

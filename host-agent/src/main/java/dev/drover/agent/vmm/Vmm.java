@@ -1,11 +1,10 @@
 package dev.drover.agent.vmm;
 
-import java.nio.file.Path;
-
 import dev.drover.agent.console.ConsolePort;
 import dev.drover.v1.ConsoleDevice;
 import java.io.Closeable;
 import java.io.IOException;
+import java.nio.file.Path;
 
 /**
  * A connection to one running VMM. What the VMM refuses is thrown as {@code VMM_FAILED}, with the
@@ -51,19 +50,24 @@ public interface Vmm extends Closeable {
   /** Receives what another VMM sends. On return the guest is whole, and paused. */
   void receive(VmmLink link) throws IOException, InterruptedException;
 
-/**
- * Writes a paused guest's memory and devices to an empty directory, and leaves it paused. If this throws, the caller must call {@link #cancelSend}.
- *
- * @return false, with nothing written, while memory is still being loaded on demand
- */
-boolean save(Path directory) throws IOException, InterruptedException;
+  /**
+   * Writes a paused guest's memory and devices to an empty directory, and leaves it paused. If this
+   * throws, the caller must call {@link #cancelSend}.
+   *
+   * @return false, with nothing written, while memory is still being loaded on demand
+   */
+  boolean save(Path directory) throws IOException, InterruptedException;
 
-/** Goes on from the files in {@link Machine#SAVED}, and writes to none. The guest is left paused. */
-void restore(boolean onDemand) throws IOException, InterruptedException;
+  /**
+   * Goes on from the files in {@link Machine#SAVED}, and writes to none. The guest is left paused.
+   */
+  void restore(boolean onDemand) throws IOException, InterruptedException;
 
-/** Gives a running guest what {@code grown} has more than the machine that this was connected as. */
-void grow(Machine grown) throws IOException;
+  /**
+   * Gives a running guest what {@code grown} has more than the machine that this was connected as.
+   */
+  void grow(Machine grown) throws IOException;
 
-/** Returns false if the VMM can tell that no agent listens in the guest. */
-boolean mayHaveGuestAgent() throws IOException;
+  /** Returns false if the VMM can tell that no agent listens in the guest. */
+  boolean mayHaveGuestAgent() throws IOException;
 }

@@ -19,10 +19,10 @@ public interface VmmDriver {
   boolean replacesConsolesAtReboot();
 
   /** Returns the command that starts a VMM. */
-List<String> command(Machine machine, Origin origin);
+  List<String> command(Machine machine, Origin origin);
 
-/** Refuses a snapshot's files that do not fit the machine, or that would reach into the host. */
-void checkSaved(Machine machine, SavedFiles files) throws IOException;
+  /** Refuses a snapshot's files that do not fit the machine, or that would reach into the host. */
+  void checkSaved(Machine machine, SavedFiles files) throws IOException;
 
   /** Returns the JSON that {@link Vmm#create} gives the VMM, unless the command says everything. */
   Optional<String> configuration(Machine machine);

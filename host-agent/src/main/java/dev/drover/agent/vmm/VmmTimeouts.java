@@ -29,11 +29,11 @@ public record VmmTimeouts(Duration socketWait, TimeScale scale) {
   }
 
   /** Returns the limit for a call that reads or writes this much memory. */
-public Duration callOver(long memoryBytes) {
-return call().plus(scale.apply(Duration.ofSeconds(10)).multipliedBy(memoryBytes >> 30));
-}
+  public Duration callOver(long memoryBytes) {
+    return call().plus(scale.apply(Duration.ofSeconds(10)).multipliedBy(memoryBytes >> 30));
+  }
 
-/** Returns how long a VMM gets to exit before it is asked in a harsher way. */
+  /** Returns how long a VMM gets to exit before it is asked in a harsher way. */
   public Duration exit() {
     return scale.apply(Duration.ofSeconds(3));
   }

@@ -30,7 +30,7 @@ class BlobFetcherTest extends FetchFixture {
     SnapshotFile disk = put(sender, Arrays.copyOf(noise(BLOCK), 9 * BLOCK));
     var request = request(here, put(sender, noise(2 * BLOCK)));
     request.addImageFilesBuilder().setDigest(disk.getDigest()).setSizeBytes(disk.getSizeBytes());
-    String address = grpc.serve(BlobEndpoint.serving(receiver, () -> Instant.EPOCH));
+    String address = grpc.serve(BlobEndpoint.serving(receiver, fetcher, () -> Instant.EPOCH));
     List<TransferProgress> reports = new ArrayList<>();
     BlobServiceGrpc.newBlockingStub(grpc.channel(address, Identity.CONTROL))
         .fetchBlobs(request.build())
@@ -53,10 +53,10 @@ class BlobFetcherTest extends FetchFixture {
   void aWaiterWithNoLimitLiftsAnothers() throws IOException {
     SnapshotFile file = put(sender, noise(20 * BLOCK));
     var open = holdTheLink();
-    var slow = fetcher.ensure(request(file).setBandwidthBytes(100_000).build(), _ -> {});
-    var fast = fetcher.ensure(request(file).build(), _ -> {});
+    var slow = fetcher.claim(request(file).setBandwidthBytes(100_000).build(), _ -> {});
+    var fast = fetcher.claim(request(file).build(), _ -> {});
     open.complete(true);
-    CompletableFuture.allOf(slow, fast).join();
+    CompletableFuture.allOf(slow.fetched(), fast.fetched()).join();
     assertThat(Duration.ofNanos(nanos.get())).isLessThan(Duration.ofSeconds(1));
   }
 
@@ -64,12 +64,12 @@ class BlobFetcherTest extends FetchFixture {
   void cancellingDoesNotHurtAnotherWaiter() throws IOException {
     SnapshotFile file = put(sender, noise(BLOCK));
     var open = holdTheLink();
-    var first = fetcher.ensure(request(file).build(), _ -> {});
-    var second = fetcher.ensure(request(file).build(), _ -> {});
+    var first = fetcher.claim(request(file).build(), _ -> {});
+    var second = fetcher.claim(request(file).build(), _ -> {});
     eventually().until(() -> located.get() == 1);
-    first.cancel(false);
+    first.close();
     open.complete(true);
-    second.join();
+    second.fetched().join();
     assertThat(receiver.has(digestOf(file))).isTrue();
     assertThat(located).hasValue(1);
   }
@@ -78,9 +78,9 @@ class BlobFetcherTest extends FetchFixture {
   void theLastToCancelEndsTheTransferAndTheNextCallerStartsAnother() throws IOException {
     SnapshotFile file = put(sender, noise(BLOCK));
     var open = holdTheLink();
-    var only = fetcher.ensure(request(file).build(), _ -> {});
+    var only = fetcher.claim(request(file).build(), _ -> {});
     eventually().until(() -> connections.get() == 1);
-    only.cancel(false);
+    only.close();
     var probe =
         DeleteBlobsRequest.newBuilder().addDigests(file.getDigest()).setDryRun(true).build();
     open.complete(true);

@@ -62,9 +62,9 @@ class BlobTransferTest extends OneVmFixture {
           allAsked.join();
           return host.allowRead(wanted, other.id);
         };
-    var fetches = IntStream.range(0, 20).mapToObj(_ -> other.fetcher.ensure(kernel)).toList();
+    var fetches = IntStream.range(0, 20).mapToObj(_ -> other.fetcher.claim(kernel)).toList();
     allAsked.complete(true);
-    fetches.forEach(CompletableFuture::join);
+    fetches.forEach(claim -> claim.fetched().join());
     assertThat(located).hasValue(1);
     assertThat(other.blobs.path(digest)).hasBinaryContent(TestHost.KERNEL.toByteArray());
   }
@@ -80,26 +80,28 @@ class BlobTransferTest extends OneVmFixture {
           }
           return host.allowRead(wanted, other.id);
         };
-    other.fetcher.ensure(kernel).join();
+    other.fetcher.claim(kernel).fetched().join();
     assertThat(attempts).hasValue(2);
     assertThat(other.blobs.path(digest)).hasBinaryContent(TestHost.KERNEL.toByteArray());
   }
 
   @Test
-  void aFetchPinsItsBlobOnBothHostsUntilItIsDone() throws IOException {
+  void aBlobIsPinnedOnTheSenderUntilItIsReadAndOnTheReceiverWhileItIsClaimed() throws IOException {
     var request =
         DeleteBlobsRequest.newBuilder().addDigests(digest.toString()).setLeftovers(true).build();
     var source = new CompletableFuture<Peer>();
     other.locator = _ -> source.join();
     Path partial = Files.createFile(other.blobs.partialPath(digest));
-    CompletableFuture<Void> fetch = other.fetcher.ensure(kernel);
+    Claim claim = other.fetcher.claim(kernel);
     Peer peer = host.allowRead(digest, other.id);
     assertThat(host.blobs.delete(request).getKeptDigestsList()).hasSize(1);
     assertThat(other.blobs.delete(request).getKeptDigestsList()).hasSize(1);
     assertThat(partial).exists();
 
     source.complete(peer);
-    fetch.join();
+    claim.fetched().join();
+    assertThat(other.blobs.delete(request).getKeptDigestsList()).hasSize(1);
+    claim.close();
     assertThat(other.blobs.delete(request).getGarbageList()).hasSize(1);
     eventually().until(() -> host.blobs.delete(request).getKeptDigestsList().isEmpty());
   }
@@ -113,6 +115,14 @@ class BlobTransferTest extends OneVmFixture {
     assertThat(read("b", digest.toString()).hasOffer()).isTrue();
     host.now = host.now.plusSeconds(1);
     assertFails(() -> read("b", digest.toString()), ErrorReason.NOT_PERMITTED);
+  }
+
+  @Test
+  void aReadThatIsBrokenOffFreesItsBlob() {
+    host.allowRead(digest, "b");
+    assertThat(read("b", digest.toString()).hasOffer()).isTrue();
+    var request = DeleteBlobsRequest.newBuilder().addDigests(digest.toString()).build();
+    eventually().until(() -> host.blobs.delete(request).getKeptDigestsList().isEmpty());
   }
 
   @Test

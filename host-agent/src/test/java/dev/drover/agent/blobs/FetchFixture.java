@@ -65,7 +65,9 @@ abstract class FetchFixture {
     address =
         grpc.serve(
             ServerInterceptors.intercept(
-                BlobEndpoint.serving(sender, () -> Instant.EPOCH), new Tampering()));
+                BlobEndpoint.serving(
+                    sender, StoreFixture.withoutPeers(sender), () -> Instant.EPOCH),
+                new Tampering()));
     restartReceiver();
   }
 
@@ -110,7 +112,9 @@ abstract class FetchFixture {
   @CanIgnoreReturnValue
   TransferProgress fetch(FetchBlobsRequest.Builder request) {
     List<TransferProgress> reports = new CopyOnWriteArrayList<>();
-    fetcher.ensure(request.build(), reports::add).join();
+    try (Claim claim = fetcher.claim(request.build(), reports::add)) {
+      claim.fetched().join();
+    }
     return reports.getLast();
   }
 

@@ -2,6 +2,7 @@ package dev.drover.agent.blobs;
 
 import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.fail;
 
 import com.google.protobuf.ByteString;
 import dev.drover.agent.images.Importer;
@@ -72,7 +73,13 @@ abstract class StoreFixture {
     var importer = new Importer(LIMIT, patience, new Proxies(Map.of()));
     channel =
         grpc.channel(
-            grpc.serve(BlobEndpoint.serving(store, () -> now, importer)), Identity.CONTROL);
+            grpc.serve(BlobEndpoint.serving(store, withoutPeers(store), () -> now, importer)),
+            Identity.CONTROL);
+  }
+
+  static BlobFetcher withoutPeers(BlobStore store) {
+    return new BlobFetcher(
+        store, digest -> fail("asked for " + digest), peer -> fail("dialled " + peer));
   }
 
   StoreBlobsResponse pull(String source) {

@@ -1,8 +1,9 @@
 package dev.drover.agent.host;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import dev.drover.v1.CpuModel;
 import org.junit.jupiter.api.Test;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class GuestCpuTest {
   @Test

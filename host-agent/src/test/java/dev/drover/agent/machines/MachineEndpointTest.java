@@ -1,7 +1,5 @@
 package dev.drover.agent.machines;
 
-import dev.drover.agent.vmm.Origin;
-
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -16,6 +14,7 @@ import dev.drover.agent.v1.MachineServiceGrpc;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Origin;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ConsoleNotice;

@@ -1,10 +1,9 @@
 package dev.drover.agent.testing;
 
-import dev.drover.agent.vmm.Origin;
-import dev.drover.agent.vmm.SavedFiles;
-
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Origin;
+import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
@@ -30,9 +29,9 @@ public final class FakeDriver implements VmmDriver, Closeable {
   public volatile Path program = Path.of("/bin/sh");
 
   /** Sets the habits of each new VMM. */
-public volatile Consumer<FakeVmm> onLaunch = _ -> {};
+  public volatile Consumer<FakeVmm> onLaunch = _ -> {};
 
-private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
+  private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
 
   public FakeVmm latest() {
     return started.getLast();
@@ -75,16 +74,18 @@ private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
   }
 
   @Override
-public void checkSaved(Machine machine, SavedFiles files) throws IOException {
-files.require(Machine.SAVED_MEMORY, machine.shape().getBootMemoryBytes(), machine.memoryBytes());
-}
+  public void checkSaved(Machine machine, SavedFiles files) throws IOException {
+    files.require(
+        Machine.SAVED_MEMORY, machine.shape().getBootMemoryBytes(), machine.memoryBytes());
+  }
 
-@Override public void prepareDirectory(Machine machine) throws IOException {
+  @Override
+  public void prepareDirectory(Machine machine) throws IOException {
     Files.deleteIfExists(machine.resolve("pid"));
     Files.deleteIfExists(machine.resolve(Machine.API_SOCKET));
     if (brokenProgram.isEmpty()) {
       started.add(new FakeVmm(machine));
-onLaunch.accept(latest());
+      onLaunch.accept(latest());
     }
   }
 

@@ -1,11 +1,7 @@
 package dev.drover.agent.testing;
 
-import java.util.Arrays;
-import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
-import static java.nio.charset.StandardCharsets.UTF_8;
-
 import static dev.drover.transport.testing.Waits.eventually;
+import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.console.ConsolePort;
 import dev.drover.agent.console.GuestPort;
@@ -14,6 +10,7 @@ import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmLink;
+import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ConsoleDevice;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
@@ -22,7 +19,9 @@ import java.net.StandardProtocolFamily;
 import java.net.UnixDomainSocketAddress;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -42,11 +41,11 @@ public final class FakeVmm implements Vmm {
   public volatile Checkpoint onSend = () -> {};
   public volatile Checkpoint beforePause = () -> {};
   public volatile Checkpoint afterSending = () -> {};
-public volatile Checkpoint onSave = () -> {};
-public volatile Checkpoint onRestore = () -> {};
-public volatile Checkpoint onGrow = () -> {};
-public volatile boolean loading;
-public volatile Optional<Machine> grown = Optional.empty();
+  public volatile Checkpoint onSave = () -> {};
+  public volatile Checkpoint onRestore = () -> {};
+  public volatile Checkpoint onGrow = () -> {};
+  public volatile boolean loading;
+  public volatile Optional<Machine> grown = Optional.empty();
 
   private final ServerSocketChannel api = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
   private final Map<ConsoleDevice, GuestPort> ports = new ConcurrentHashMap<>();
@@ -165,34 +164,41 @@ public volatile Optional<Machine> grown = Optional.empty();
   }
 
   @Override
-public boolean save(Path directory) throws IOException {
-calls.add("save while " + state);
-if (loading) { return false; }
-onSave.run();
-Files.write(directory.resolve(Machine.SAVED_MEMORY), Arrays.copyOf(memory.getBytes(UTF_8), (int) machine.memoryBytes()));
-return true;
-}
+  public boolean save(Path directory) throws IOException {
+    calls.add("save while " + state);
+    if (loading) {
+      return false;
+    }
+    onSave.run();
+    Files.write(
+        directory.resolve(Machine.SAVED_MEMORY),
+        Arrays.copyOf(memory.getBytes(UTF_8), (int) machine.memoryBytes()));
+    return true;
+  }
 
-@Override
-public void restore(boolean onDemand) throws IOException {
-calls.add(onDemand ? "restore on demand" : "restore");
-onRestore.run();
-memory = Files.readString(machine.resolve(Machine.SAVED).resolve(Machine.SAVED_MEMORY)).trim();
-}
+  @Override
+  public void restore(boolean onDemand) throws IOException {
+    calls.add(onDemand ? "restore on demand" : "restore");
+    onRestore.run();
+    memory = Files.readString(machine.resolve(Machine.SAVED).resolve(Machine.SAVED_MEMORY)).trim();
+  }
 
-@Override
-public void grow(Machine larger) throws IOException {
-onGrow.run();
-for (Machine.Disk disk : larger.disksGrownSince(machine)) {
-SparseFile.openForWriting(machine.resolve(disk.file()), disk.sizeBytes()).close();
-}
-grown = Optional.of(larger);
-}
+  @Override
+  public void grow(Machine larger) throws IOException {
+    onGrow.run();
+    for (Machine.Disk disk : larger.disksGrownSince(machine)) {
+      SparseFile.openForWriting(machine.resolve(disk.file()), disk.sizeBytes()).close();
+    }
+    grown = Optional.of(larger);
+  }
 
-@Override
-public boolean mayHaveGuestAgent() { return true; }
+  @Override
+  public boolean mayHaveGuestAgent() {
+    return true;
+  }
 
-@Override public void close() {}
+  @Override
+  public void close() {}
 
   void connect(Consumer<GuestEvent> listener) throws IOException {
     events = listener;

@@ -1,10 +1,5 @@
 package dev.drover.agent.testing;
 
-import dev.drover.agent.snapshots.BlobChecks;
-import dev.drover.v1.CpuModel;
-import dev.drover.agent.snapshots.Platform;
-import dev.drover.agent.snapshots.SnapshotHost;
-
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -16,6 +11,9 @@ import dev.drover.agent.blobs.BlobFetcher;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
+import dev.drover.agent.snapshots.BlobChecks;
+import dev.drover.agent.snapshots.Platform;
+import dev.drover.agent.snapshots.SnapshotHost;
 import dev.drover.agent.v1.AllowReadRequest;
 import dev.drover.agent.v1.AskGuestRequest;
 import dev.drover.agent.v1.AskGuestResponse;
@@ -41,6 +39,7 @@ import dev.drover.v1.AttachOpen;
 import dev.drover.v1.AttachRequest;
 import dev.drover.v1.AttachResponse;
 import dev.drover.v1.ConsoleServiceGrpc;
+import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.FileChunk;
@@ -71,9 +70,10 @@ public final class TestHost implements Closeable {
   public static final String VM = "vm1";
   public static final ByteString KERNEL = ByteString.copyFromUtf8("\177ELF kernel");
 
-  public static final CpuModel CPU = CpuModel.newBuilder().setVendor("GenuineIntel").addFeatures("avx").build();
+  public static final CpuModel CPU =
+      CpuModel.newBuilder().setVendor("GenuineIntel").addFeatures("avx").build();
 
-public final String id;
+  public final String id;
   public final FakeDriver driver = new FakeDriver();
   public final List<VmReport> reports = new CopyOnWriteArrayList<>();
   public final BlobStore blobs;
@@ -117,13 +117,14 @@ public final String id;
             new RunDirectory(directory.resolve("run")),
             blobs,
             fetcher,
-new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), new Platform(_ -> "7.2.0", CPU), scale),
+            new SnapshotHost(
+                blobs, fetcher, new BlobChecks(blobs), new Platform(_ -> "7.2.0", CPU), scale),
             () -> now,
             reports::add);
     vms = VmRegistry.open(directory.resolve("vms"), directory.resolve("tombstones"), environment);
     server =
         grpc.server(address)
-            .addService(BlobEndpoint.serving(blobs, () -> now))
+            .addService(BlobEndpoint.serving(blobs, fetcher, () -> now))
             .addService(ConsoleEndpoint.serving(vms))
             .addService(MachineEndpoint.serving(vms))
             .addService(

@@ -1,25 +1,26 @@
 package dev.drover.agent.vm;
 
-import org.junit.jupiter.api.AfterEach;
-import dev.drover.agent.v1.Assignment;
-import org.junit.jupiter.api.BeforeEach;
-import java.util.concurrent.CompletableFuture;
-import dev.drover.v1.ErrorReason;
-import dev.drover.agent.v1.ExpectRequest;
-import dev.drover.agent.testing.FakeGuestAgent;
-import java.io.IOException;
-import dev.drover.transport.tls.Identity;
-import dev.drover.v1.MachineShape;
-import dev.drover.agent.v1.MigrationKey;
-import dev.drover.agent.v1.MigrationServiceGrpc;
-import dev.drover.agent.v1.SendRequest;
-import org.junit.jupiter.api.Test;
-import dev.drover.agent.testing.TestHost;
-import dev.drover.agent.v1.VmReport;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.agent.testing.FakeGuestAgent;
+import dev.drover.agent.testing.TestHost;
+import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.ExpectRequest;
+import dev.drover.agent.v1.MigrationKey;
+import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.Order.Verb;
+import dev.drover.agent.v1.SendRequest;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.MachineShape;
 import dev.drover.v1.Vm.State;
+import java.io.IOException;
+import java.util.concurrent.CompletableFuture;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+
 class CloneTest extends SnapshotFixture {
   private TestHost other;
   private Assignment.Builder clone;
@@ -40,7 +41,8 @@ class CloneTest extends SnapshotFixture {
   @Test
   void aCloneIsFetchedAndGetsItsIdentityBeforeItsOrderIsDone() throws Exception {
     var agent = new CompletableFuture<FakeGuestAgent>();
-    other.driver.onLaunch = vmm -> vmm.onRestore = () -> agent.complete(new FakeGuestAgent(other.vmDirectory()));
+    other.driver.onLaunch =
+        vmm -> vmm.onRestore = () -> agent.complete(new FakeGuestAgent(other.vmDirectory()));
 
     VmReport report = makeClone();
 
@@ -52,7 +54,8 @@ class CloneTest extends SnapshotFixture {
           .satisfiesExactly(
               reseed -> assertThat(reseed).contains("/dev/urandom", "input-data"),
               rename -> assertThat(rename).containsPattern("\"copy-1\",\"[0-9a-f]{32}\""));
-      assertThat(asked.received("guest-set-time")).containsExactly("{\"time\":1893456000000000000}");
+      assertThat(asked.received("guest-set-time"))
+          .containsExactly("{\"time\":1893456000000000000}");
       assertThat(report.getStateReason()).contains("clock").doesNotContain("random");
     }
   }
@@ -75,14 +78,23 @@ class CloneTest extends SnapshotFixture {
     MachineShape shape = makeClone().getRuntime().getShape();
     try (var third = new TestHost(grpc, directory, "c")) {
       third.fetchFrom(other);
-      var _ = migrations(third).expect(ExpectRequest.newBuilder().setAssignment(clone.setEpoch(2)).setSourceHostId(other.id).build());
+      var _ =
+          migrations(third)
+              .expect(
+                  ExpectRequest.newBuilder()
+                      .setAssignment(clone.setEpoch(2))
+                      .setSourceHostId(other.id)
+                      .build());
       MigrationKey key = MigrationKey.newBuilder().setVmId(TestHost.VM).setEpoch(2).build();
-      migrations(other).send(SendRequest.newBuilder().setKey(key).setDestination(third.peer()).build()).forEachRemaining(_ -> {});
+      migrations(other)
+          .send(SendRequest.newBuilder().setKey(key).setDestination(third.peer()).build())
+          .forEachRemaining(_ -> {});
 
       assertRunsAs(third, "saved");
       assertThat(third.driver.latest().machine.shape()).isEqualTo(shape);
       assertThat(shape.getBootCpus()).isEqualTo(1);
-      assertThat(third.order(clone, Verb.REBOOT).getRuntime().getShape().getBootCpus()).isEqualTo(2);
+      assertThat(third.order(clone, Verb.REBOOT).getRuntime().getShape().getBootCpus())
+          .isEqualTo(2);
     }
   }
 

@@ -1,32 +1,33 @@
 package dev.drover.agent.vm;
 
-import dev.drover.agent.v1.Assignment;
-import org.junit.jupiter.api.BeforeEach;
-import dev.drover.agent.testing.Checkpoint;
-import java.util.concurrent.CompletableFuture;
-import org.junit.jupiter.params.provider.CsvSource;
-import dev.drover.v1.Driver;
-import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.DurableFiles;
-import dev.drover.v1.ErrorReason;
-import dev.drover.agent.testing.FakeGuestAgent;
-import dev.drover.agent.testing.FakeVmm;
-import java.nio.file.Files;
-import java.io.IOException;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import dev.drover.v1.SnapshotContent;
-import java.nio.file.StandardOpenOption;
-import org.junit.jupiter.api.Test;
-import dev.drover.agent.testing.TestHost;
-import dev.drover.agent.console.Transcript;
-import dev.drover.agent.stored.VmRecord;
-import dev.drover.agent.v1.VmReport;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.agent.console.Transcript;
+import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.testing.Checkpoint;
+import dev.drover.agent.testing.FakeGuestAgent;
+import dev.drover.agent.testing.FakeVmm;
+import dev.drover.agent.testing.TestHost;
+import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order.Verb;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.v1.Driver;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.SnapshotFile.Role;
 import dev.drover.v1.Vm.State;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.util.concurrent.CompletableFuture;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
 class RestoreTest extends SnapshotFixture {
   @BeforeEach
   void moveOn() throws IOException {
@@ -46,7 +47,10 @@ class RestoreTest extends SnapshotFixture {
     assertThat(host.driver.latest().calls).containsExactly("restore on demand", "resume");
     assertThat(report.getRuntime().getBootCount()).isEqualTo(2);
     assertThat(report.getStateReason()).contains("clock", "no guest agent");
-    assertThat(Files.isSameFile(host.vmDirectory().resolve("saved/memory-ranges"), blobOf(Role.MEMORY))).isTrue();
+    assertThat(
+            Files.isSameFile(
+                host.vmDirectory().resolve("saved/memory-ranges"), blobOf(Role.MEMORY)))
+        .isTrue();
     assertNoScratchFiles();
     host.driver.latest().console().print("after");
     host.order(vm, Verb.DELETE);
@@ -96,7 +100,8 @@ class RestoreTest extends SnapshotFixture {
     "bit, DATA_CORRUPT, root.raw",
     "blob, IMAGE_UNAVAILABLE, no host has it"
   })
-  void whatCannotWorkIsRefusedWithTheVmUntouched(String flaw, ErrorReason reason, String words) throws IOException {
+  void whatCannotWorkIsRefusedWithTheVmUntouched(String flaw, ErrorReason reason, String words)
+      throws IOException {
     SnapshotContent.Builder content = restoration.getContentBuilder();
     switch (flaw) {
       case "driver" -> content.getMemoryBuilder().setDriver(Driver.CLOUD_HYPERVISOR);
@@ -120,7 +125,12 @@ class RestoreTest extends SnapshotFixture {
 
   @Test
   void aSnapshotThatTheVmmRefusesLeavesTheOldDisks() throws IOException {
-    host.driver.onLaunch = vmm -> vmm.onRestore = () -> { throw new DroverException(ErrorReason.VMM_FAILED, "bad state"); };
+    host.driver.onLaunch =
+        vmm ->
+            vmm.onRestore =
+                () -> {
+                  throw new DroverException(ErrorReason.VMM_FAILED, "bad state");
+                };
 
     VmReport report = restore();
 
@@ -133,8 +143,16 @@ class RestoreTest extends SnapshotFixture {
 
   /** The stored record and the kept files are set back to what they were at that step. */
   @ParameterizedTest
-  @CsvSource({"swapping, false", "loading, false", "growing, false", "running, false", "swapping, true", "growing, true"})
-  void theNextAgentGoesOnFromAnyStepOrUndoesItForANewerOrder(String step, boolean overtaken) throws IOException {
+  @CsvSource({
+    "swapping, false",
+    "loading, false",
+    "growing, false",
+    "running, false",
+    "swapping, true",
+    "growing, true"
+  })
+  void theNextAgentGoesOnFromAnyStepOrUndoesItForANewerOrder(String step, boolean overtaken)
+      throws IOException {
     RecordFile file = new VmDirectory(host.vmDirectory()).record();
     Path previous = host.vmDirectory().resolve("previous");
     Path kept = Files.createDirectory(directory.resolve("kept"));
@@ -153,7 +171,13 @@ class RestoreTest extends SnapshotFixture {
               case "swapping" -> note.run();
               case "loading" -> vmm.onRestore = note;
               case "growing" -> vmm.onGrow = note;
-              default -> agent.answers.put("guest-set-time", () -> { note.run(); return "{\"return\": {}}"; });
+              default ->
+                  agent.answers.put(
+                      "guest-set-time",
+                      () -> {
+                        note.run();
+                        return "{\"return\": {}}";
+                      });
             }
           };
       restore();

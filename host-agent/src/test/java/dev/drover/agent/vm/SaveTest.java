@@ -1,28 +1,29 @@
 package dev.drover.agent.vm;
 
+import static dev.drover.transport.testing.Failures.assertFails;
+import static dev.drover.transport.testing.Waits.eventually;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.testing.FakeGuestAgent;
+import dev.drover.agent.testing.TestHost;
 import dev.drover.agent.v1.AskGuestResponse;
 import dev.drover.agent.v1.BlobInventory;
-import java.util.concurrent.CompletableFuture;
+import dev.drover.agent.v1.Order.Verb;
+import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ErrorReason;
-import dev.drover.agent.testing.FakeGuestAgent;
-import java.nio.file.Files;
-import java.util.concurrent.Future;
-import java.io.IOException;
 import dev.drover.v1.SavedMemory;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.SnapshotFile;
-import dev.drover.transport.files.SparseFile;
-import org.junit.jupiter.api.Test;
-import dev.drover.agent.testing.TestHost;
-import dev.drover.agent.stored.VmRecord;
-import static org.assertj.core.api.Assertions.assertThat;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static dev.drover.transport.testing.Failures.assertFails;
-import static dev.drover.transport.testing.Waits.eventually;
-
-import dev.drover.agent.v1.Order.Verb;
 import dev.drover.v1.SnapshotFile.Role;
 import dev.drover.v1.Vm.State;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Future;
+import org.junit.jupiter.api.Test;
+
 class SaveTest extends SnapshotFixture {
   @Test
   void memoryAndDisksAreOfOneInstantAndTheGuestRunsOn() throws IOException {
@@ -50,7 +51,9 @@ class SaveTest extends SnapshotFixture {
     host.order(vm, Verb.STOP);
     SnapshotContent content = capture(host, 1);
     assertThat(content.hasMemory()).isFalse();
-    assertThat(content.getFilesList()).extracting(SnapshotFile::getName).containsExactly("root.raw");
+    assertThat(content.getFilesList())
+        .extracting(SnapshotFile::getName)
+        .containsExactly("root.raw");
   }
 
   @Test
@@ -75,7 +78,10 @@ class SaveTest extends SnapshotFixture {
   void aFailedSaveResumesTheGuestAndStoresNothing() throws IOException {
     BlobInventory before = host.blobs.inventory();
     live(original, "later");
-    original.onSave = () -> { throw new IOException("No space left on device"); };
+    original.onSave =
+        () -> {
+          throw new IOException("No space left on device");
+        };
 
     assertThatThrownBy(() -> capture(host, 1)).hasMessageContaining("No space");
 

@@ -1,27 +1,28 @@
 package dev.drover.agent.vm;
 
-import org.junit.jupiter.api.BeforeEach;
-import dev.drover.transport.blocks.BlobDigest;
+import static dev.drover.transport.testing.Waits.eventually;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import dev.drover.agent.v1.CaptureRequest;
-import dev.drover.transport.files.DurableFiles;
 import dev.drover.agent.testing.FakeVmm;
-import java.nio.file.Files;
-import java.io.IOException;
 import dev.drover.agent.testing.OneVmFixture;
+import dev.drover.agent.testing.TestHost;
+import dev.drover.agent.v1.CaptureRequest;
 import dev.drover.agent.v1.Order;
-import java.nio.file.Path;
+import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.Restoration;
+import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.SnapshotFile;
-import java.nio.file.StandardOpenOption;
-import dev.drover.agent.testing.TestHost;
-import dev.drover.agent.v1.VmReport;
-import static org.assertj.core.api.Assertions.assertThat;
-import static dev.drover.transport.testing.Waits.eventually;
-
-import dev.drover.agent.v1.Order.Verb;
 import dev.drover.v1.Vm.State;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import org.junit.jupiter.api.BeforeEach;
+
 /** A running VM whose memory and disk say "saved", and a snapshot of that. */
 abstract class SnapshotFixture extends OneVmFixture {
   FakeVmm original;
@@ -55,12 +56,17 @@ abstract class SnapshotFixture extends OneVmFixture {
   }
 
   static SnapshotFile fileOf(SnapshotContent content, SnapshotFile.Role role) {
-    return content.getFilesList().stream().filter(file -> file.getRole() == role).findAny().orElseThrow();
+    return content.getFilesList().stream()
+        .filter(file -> file.getRole() == role)
+        .findAny()
+        .orElseThrow();
   }
 
   @CanIgnoreReturnValue
-static SnapshotContent capture(TestHost on, long epoch) {
-    return on.machines().capture(CaptureRequest.newBuilder().setVmId(TestHost.VM).setEpoch(epoch).build()).getContent();
+  static SnapshotContent capture(TestHost on, long epoch) {
+    return on.machines()
+        .capture(CaptureRequest.newBuilder().setVmId(TestHost.VM).setEpoch(epoch).build())
+        .getContent();
   }
 
   /** Has a guest put five letters into its memory and onto its disk. */

@@ -2,6 +2,7 @@ package dev.drover.bench.boot;
 
 import dev.drover.bench.Benchmark;
 import dev.drover.bench.Comparison;
+import dev.drover.bench.XfsVolume;
 import dev.drover.e2e.harness.Cluster;
 import dev.drover.e2e.harness.Programs;
 import java.io.IOException;

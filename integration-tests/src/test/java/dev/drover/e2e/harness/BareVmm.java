@@ -21,6 +21,7 @@ import java.nio.file.Path;
 import java.util.ArrayDeque;
 import java.util.Optional;
 import java.util.Queue;
+import java.util.Scanner;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 
@@ -51,10 +52,11 @@ public final class BareVmm implements AutoCloseable {
             .whenComplete((_, _) -> process.destroyForcibly());
   }
 
-  /** Copies the files of a VM that has never run to a new directory. */
+  /** Copies the files of a VM, without the sockets of its VMM, to a new directory. */
   public static void copyFiles(Launch launch, Path directory) throws IOException {
     Programs.tool(
         "cp", "--recursive", "--dereference", "--reflink=auto", launch.getDirectory(), directory);
+    Programs.tool("find", directory, "-type", "s", "-delete");
     // Cloud Hypervisor writes its events there.
     Files.createDirectories(directory.resolve("events"));
     Programs.tool("sync", "--file-system", directory);
@@ -80,6 +82,30 @@ public final class BareVmm implements AutoCloseable {
     var pty = new FileInputStream(config.path(virtio ? "console" : "serial").path("file").asText());
     connections.add(pty);
     return pty;
+  }
+
+  /** Has the guest go on from the files that a clone was started with, and returns once it runs. */
+  public void restore() throws IOException {
+    UnixConnection api = connect(Machine.API_SOCKET);
+    if (!launch.getConfiguration().isEmpty()) {
+      call(api, "PUT", "vm.restore", "{\"source_url\": \"file://" + Machine.SAVED + "\"}");
+      call(api, "PUT", "vm.resume", "");
+      return;
+    }
+    api.output()
+        .write(
+"""
+{"execute": "qmp_capabilities"} {"execute": "cont"}
+{"execute": "migrate-incoming", "arguments": {"uri": "unix:%s"}}
+"""
+                .formatted(Machine.MIGRATION_SOCKET)
+                .getBytes(UTF_8));
+    Files.copy(
+        directory.resolve(Machine.SAVED).resolve("state.qemu"),
+        connect(Machine.MIGRATION_SOCKET).output());
+    assertThat(new Scanner(api.input(), UTF_8).findWithinHorizon("RESUME", 0))
+        .as("QEMU's event")
+        .isNotNull();
   }
 
   /** Calls Cloud Hypervisor's API, and returns the body of its answer. */

@@ -21,7 +21,6 @@ import dev.drover.v1.Garbage;
 import dev.drover.v1.GetHostRequest;
 import dev.drover.v1.Host;
 import dev.drover.v1.HostServiceGrpc;
-import dev.drover.v1.ImageFile;
 import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
 import io.grpc.ManagedChannel;
@@ -91,6 +90,10 @@ public final class Cluster implements AutoCloseable {
     return new Images(channel);
   }
 
+  public Snapshots snapshots() {
+    return new Snapshots(channel);
+  }
+
   public GuestAgent guest(String vm) {
     return new GuestAgent(channel, vm);
   }
@@ -147,10 +150,8 @@ public final class Cluster implements AutoCloseable {
     return dataDirectory(host).resolveSibling("settings.yaml");
   }
 
-  public Path blobOf(String host, ImageFile file) {
-    return dataDirectory(host)
-        .resolve("blobs/whole")
-        .resolve(BlobDigest.parse(file.getDigest()).hex());
+  public Path blobOf(String host, String digest) {
+    return dataDirectory(host).resolve("blobs/whole").resolve(BlobDigest.parse(digest).hex());
   }
 
   public Path directoryOf(Vm vm) {
@@ -216,6 +217,7 @@ public final class Cluster implements AutoCloseable {
     }
     vms().deleteAll();
     assertEmpty();
+    snapshots().deleteAll();
     images().deleteAllButDemo();
   }
 

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import com.sun.security.auth.module.UnixSystem;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
@@ -79,9 +80,15 @@ public final class Programs {
     return run(program, Map.of(), "", arguments);
   }
 
-  /** Runs one of the machine's own programs, which must succeed. */
-  public static void tool(Object... command) {
-    run(new ProcessBuilder(Stream.of(command).map(Object::toString).toList()), "").succeeded();
+  /** Runs one of the machine's own programs, which must succeed, and returns its output. */
+  @CanIgnoreReturnValue
+  public static String tool(Object... command) {
+    return run(new ProcessBuilder(Stream.of(command).map(Object::toString).toList()), "")
+        .succeeded();
+  }
+
+  public static boolean isRoot() {
+    return new UnixSystem().getUid() == 0;
   }
 
   /** Returns what deploy/test has put beside the distribution. */

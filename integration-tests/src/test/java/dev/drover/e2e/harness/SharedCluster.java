@@ -9,8 +9,8 @@ import org.junit.jupiter.api.extension.ParameterContext;
 import org.junit.jupiter.api.extension.ParameterResolver;
 
 /**
- * Gives every test the one {@link Cluster} of this run. After each, it deletes the VMs and images,
- * and checks that nothing of the VMs is left.
+ * Gives every test the one {@link Cluster} of this run. After each, it deletes the VMs, snapshots
+ * and images, and checks that nothing of the VMs is left.
  */
 public final class SharedCluster implements ParameterResolver, AfterEachCallback {
   @Override

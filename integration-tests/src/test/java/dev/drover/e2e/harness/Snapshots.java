@@ -1,32 +1,39 @@
 package dev.drover.e2e.harness;
 
-import java.util.ArrayList;
-import com.google.protobuf.ByteString;
+import dev.drover.v1.CopySnapshotRequest;
+import dev.drover.v1.ExportSnapshotResponse;
+import dev.drover.v1.TransferProgress;
+
+import com.google.common.collect.Iterators;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import com.google.protobuf.ByteString;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.DeleteSnapshotRequest;
+import dev.drover.v1.ExportSnapshotRequest;
 import dev.drover.v1.ImportSnapshotHeader;
-import java.util.List;
+import dev.drover.v1.ImportSnapshotRequest;
 import dev.drover.v1.ListSnapshotsRequest;
+import dev.drover.v1.Operation;
 import dev.drover.v1.Placement;
 import dev.drover.v1.RestoreVmRequest;
 import dev.drover.v1.ResumeOptions;
 import dev.drover.v1.SaveSnapshotRequest;
-import dev.drover.v1.Vm;
-
-import dev.drover.v1.ExportSnapshotRequest;
-import dev.drover.v1.ImportSnapshotRequest;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotServiceGrpc;
+import dev.drover.v1.Vm;
+import io.grpc.ManagedChannel;
+import java.util.Iterator;
+import java.util.List;
+
 /** The snapshot calls, each of which waits for its operation and throws that operation's error. */
 public final class Snapshots {
-  private final Cluster cluster;
+  private final ManagedChannel channel;
   private final Vms vms;
 
-  public Snapshots(Cluster cluster) {
-    this.cluster = cluster;
-    this.vms = cluster.vms();
+  Snapshots(ManagedChannel channel) {
+    this.channel = channel;
+    this.vms = new Vms(channel);
   }
 
   @CanIgnoreReturnValue
@@ -37,13 +44,32 @@ public final class Snapshots {
 
   @CanIgnoreReturnValue
   public Vm clone(String snapshot, String name, String host, ResumeOptions.Builder options) {
+    return vms.finish(startClone(snapshot, name, host, options)).getVm();
+  }
+
+  public Operation startClone(
+      String snapshot, String name, String host, ResumeOptions.Builder options) {
     var request =
         CloneVmRequest.newBuilder()
             .setSnapshot(snapshot)
             .setName(name)
             .setPlacement(Placement.newBuilder().setHost(host))
             .setOptions(options);
-    return vms.finish(vms.api().cloneVm(request.build()).getOperations(0)).getVm();
+    return vms.api().cloneVm(request.build()).getOperations(0);
+  }
+
+  @CanIgnoreReturnValue
+  public TransferProgress copy(String snapshot, String host) {
+    return vms.finish(startCopy(snapshot, host, 0)).getTransfer();
+  }
+
+  public Operation startCopy(String snapshot, String host, long bandwidthBytes) {
+    var request =
+        CopySnapshotRequest.newBuilder()
+            .setSnapshot(snapshot)
+            .setHost(host)
+            .setBandwidthBytes(bandwidthBytes);
+    return api().copySnapshot(request.build());
   }
 
   @CanIgnoreReturnValue
@@ -52,35 +78,35 @@ public final class Snapshots {
     return vms.finish(vms.api().restoreVm(request.build())).getVm();
   }
 
-  /** Returns the pieces of a snapshot's archive. */
-  public List<ByteString> export(String snapshot) {
+  /** Returns the pieces of a snapshot's archive, as they are read. */
+  public Iterator<ByteString> export(String snapshot) {
     var request =
         ExportSnapshotRequest.newBuilder()
             .setSnapshot(snapshot)
             .setForm(ExportSnapshotRequest.Form.TAR_ZSTD);
-    List<ByteString> archive = new ArrayList<>();
-    api().exportSnapshot(request.build()).forEachRemaining(each -> archive.add(each.getArchive()));
-    return archive;
+    return Iterators.transform(
+        api().exportSnapshot(request.build()), ExportSnapshotResponse::getArchive);
   }
 
   @CanIgnoreReturnValue
-  public Snapshot importArchive(String name, List<ByteString> archive) {
+  public Snapshot importArchive(String name, Iterator<ByteString> archive) {
     try (ClientStream<Snapshot, ImportSnapshotRequest> upload =
-        ClientStream.open(
-            Vms.patient(SnapshotServiceGrpc.newStub(cluster.channel()))::importSnapshot)) {
+        ClientStream.open(Vms.patient(SnapshotServiceGrpc.newStub(channel))::importSnapshot)) {
       var header = ImportSnapshotHeader.newBuilder().setName(name);
       upload.send(ImportSnapshotRequest.newBuilder().setHeader(header).build());
-      for (ByteString piece : archive) {
-        upload.send(ImportSnapshotRequest.newBuilder().setArchive(piece).build());
-      }
+      archive.forEachRemaining(
+          piece -> upload.send(ImportSnapshotRequest.newBuilder().setArchive(piece).build()));
       upload.finishSending();
       return upload.expect("the snapshot");
     }
   }
 
+  public List<Snapshot> list() {
+    return api().listSnapshots(ListSnapshotsRequest.getDefaultInstance()).getSnapshotsList();
+  }
+
   public void deleteAll() {
-    for (Snapshot snapshot :
-        api().listSnapshots(ListSnapshotsRequest.getDefaultInstance()).getSnapshotsList()) {
+    for (Snapshot snapshot : list()) {
       var _ =
           api()
               .deleteSnapshot(
@@ -89,6 +115,6 @@ public final class Snapshots {
   }
 
   private SnapshotServiceGrpc.SnapshotServiceBlockingStub api() {
-    return Vms.patient(SnapshotServiceGrpc.newBlockingStub(cluster.channel()));
+    return Vms.patient(SnapshotServiceGrpc.newBlockingStub(channel));
   }
 }

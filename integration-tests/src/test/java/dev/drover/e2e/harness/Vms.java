@@ -130,12 +130,14 @@ public final class Vms {
     return finish(startMigration(vm).next()).getVm();
   }
 
+  public Iterator<Operation> watch(Operation operation) {
+    return operations()
+        .watchOperation(WatchOperationRequest.newBuilder().setOperation(operation.getId()).build());
+  }
+
   /** Waits for an operation to end, however it does. */
   public Operation outcome(Operation operation) {
-    Iterator<Operation> states =
-        operations()
-            .watchOperation(
-                WatchOperationRequest.newBuilder().setOperation(operation.getId()).build());
+    Iterator<Operation> states = watch(operation);
     Operation last = operation;
     while (states.hasNext()) {
       last = states.next();

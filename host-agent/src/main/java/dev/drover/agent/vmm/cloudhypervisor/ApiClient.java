@@ -51,9 +51,13 @@ final class ApiClient {
     this.timeout = timeout;
   }
 
-  ApiClient withoutTimeout() { return withTimeout(Duration.ZERO); }
+  ApiClient withoutTimeout() {
+    return withTimeout(Duration.ZERO);
+  }
 
-ApiClient withTimeout(Duration other) { return new ApiClient(socketPath, other); }
+  ApiClient withTimeout(Duration other) {
+    return new ApiClient(socketPath, other);
+  }
 
   JsonNode get(String endpoint) throws IOException {
     return JSON.readTree(call(HttpMethod.GET, endpoint, new byte[0]));

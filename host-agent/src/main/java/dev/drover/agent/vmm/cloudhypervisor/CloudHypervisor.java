@@ -1,11 +1,8 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
-import java.nio.file.Files;
-import java.nio.file.StandardOpenOption;
-import dev.drover.agent.exports.format.VmmConfigRules;
-
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.console.ConsolePort;
+import dev.drover.agent.exports.format.VmmConfigRules;
 import dev.drover.agent.linux.ByteDevice;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
@@ -17,7 +14,9 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleDevice;
 import java.io.Closeable;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.concurrent.ExecutionException;
@@ -35,9 +34,9 @@ final class CloudHypervisor implements Vmm {
   private static final String MIGRATION_URL = "unix:" + Machine.MIGRATION_SOCKET;
 
   /** The root cause of a refused snapshot. The API has no code for it. */
-private static final String STILL_LOADING = "on-demand memory restore is still in progress";
+  private static final String STILL_LOADING = "on-demand memory restore is still in progress";
 
-private final Machine machine;
+  private final Machine machine;
   private final ApiClient api;
   private final EventMonitor events;
   private final VmmTimeouts timeouts;
@@ -170,55 +169,71 @@ private final Machine machine;
   }
 
   @Override
-public boolean save(Path directory) throws IOException {
-try {
-callOverMemory("vm.snapshot", ApiClient.JSON.createObjectNode().put("destination_url", "file://" + directory));
-return true;
-} catch (DroverException e) {
-if (String.valueOf(e.getMessage()).contains(STILL_LOADING)) { return false; }
-throw e;
-}
-}
+  public boolean save(Path directory) throws IOException {
+    try {
+      callOverMemory(
+          "vm.snapshot",
+          ApiClient.JSON.createObjectNode().put("destination_url", "file://" + directory));
+      return true;
+    } catch (DroverException e) {
+      if (String.valueOf(e.getMessage()).contains(STILL_LOADING)) {
+        return false;
+      }
+      throw e;
+    }
+  }
 
-/** Drops the snapshot's configuration whole, so that no path or device of its choice is opened. */
-@Override
-public void restore(boolean onDemand) throws IOException {
-Path config = machine.resolve(Machine.SAVED).resolve(VmmConfigRules.FILE_NAME);
-// It is a link to a blob.
-Files.delete(config);
-Files.writeString(config, VmConfig.of(machine).toString(), StandardOpenOption.CREATE_NEW);
-ObjectNode request = ApiClient.JSON.createObjectNode().put("source_url", "file://" + Machine.SAVED);
-callOverMemory("vm.restore", onDemand ? request.put("memory_restore_mode", "OnDemand") : request);
-}
+  /**
+   * Drops the snapshot's configuration whole, so that no path or device of its choice is opened.
+   */
+  @Override
+  public void restore(boolean onDemand) throws IOException {
+    Path config = machine.resolve(Machine.SAVED).resolve(VmmConfigRules.FILE_NAME);
+    // It is a link to a blob.
+    Files.delete(config);
+    Files.writeString(config, VmConfig.of(machine).toString(), StandardOpenOption.CREATE_NEW);
+    ObjectNode request =
+        ApiClient.JSON.createObjectNode().put("source_url", "file://" + Machine.SAVED);
+    callOverMemory(
+        "vm.restore", onDemand ? request.put("memory_restore_mode", "OnDemand") : request);
+  }
 
-@Override
-public void grow(Machine grown) throws IOException {
-if (grown.cpus() > machine.cpus()) {
-api.put("vm.resize", ApiClient.JSON.createObjectNode().put("desired_vcpus", grown.cpus()));
-}
-if (grown.pluggedBytes() > machine.pluggedBytes()) {
-long bytes = grown.shape().getBootMemoryBytes() + grown.pluggedBytes();
-api.put("vm.resize", ApiClient.JSON.createObjectNode().put("desired_ram", bytes));
-}
-for (Machine.Disk disk : grown.disksGrownSince(machine)) {
-api.put("vm.resize-disk", ApiClient.JSON.createObjectNode().put("id", disk.name()).put("desired_size", disk.sizeBytes()));
-}
-}
+  @Override
+  public void grow(Machine grown) throws IOException {
+    if (grown.cpus() > machine.cpus()) {
+      api.put("vm.resize", ApiClient.JSON.createObjectNode().put("desired_vcpus", grown.cpus()));
+    }
+    if (grown.pluggedBytes() > machine.pluggedBytes()) {
+      long bytes = grown.shape().getBootMemoryBytes() + grown.pluggedBytes();
+      api.put("vm.resize", ApiClient.JSON.createObjectNode().put("desired_ram", bytes));
+    }
+    for (Machine.Disk disk : grown.disksGrownSince(machine)) {
+      api.put(
+          "vm.resize-disk",
+          ApiClient.JSON
+              .createObjectNode()
+              .put("id", disk.name())
+              .put("desired_size", disk.sizeBytes()));
+    }
+  }
 
-/** Only a call to the vsock port tells, and that is turned away at once. */
-@Override
-public boolean mayHaveGuestAgent() { return true; }
+  /** Only a call to the vsock port tells, and that is turned away at once. */
+  @Override
+  public boolean mayHaveGuestAgent() {
+    return true;
+  }
 
-@Override public void close() throws IOException {
+  @Override
+  public void close() throws IOException {
     outgoing.close();
     events.close();
   }
 
   private void callOverMemory(String endpoint, ObjectNode request) throws IOException {
-api.withTimeout(timeouts.callOver(machine.shape().getMaxMemoryBytes())).put(endpoint, request);
-}
+    api.withTimeout(timeouts.callOver(machine.shape().getMaxMemoryBytes())).put(endpoint, request);
+  }
 
-private void await(Future<?> call) throws IOException, InterruptedException {
+  private void await(Future<?> call) throws IOException, InterruptedException {
     try {
       call.get(timeouts.call().toNanos(), TimeUnit.NANOSECONDS);
     } catch (ExecutionException e) {

@@ -1,15 +1,14 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
-import com.fasterxml.jackson.core.JsonProcessingException;
-import dev.drover.agent.vmm.Origin;
-import dev.drover.agent.vmm.SavedFiles;
-import dev.drover.agent.exports.format.VmmConfigRules;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.fasterxml.jackson.core.JsonProcessingException;
+import dev.drover.agent.exports.format.VmmConfigRules;
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Origin;
+import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
@@ -28,8 +27,8 @@ import java.util.function.Consumer;
 /** Starts Cloud Hypervisor with no VM, which is then created or received through its API. */
 public final class CloudHypervisorDriver implements VmmDriver {
   private static final int MAX_VSOCK_REPLY_BYTES = 32;
-private static final long MAX_CONFIG_BYTES = 1 << 20;
-private static final long MAX_STATE_BYTES = 256 << 20;
+  private static final long MAX_CONFIG_BYTES = 1 << 20;
+  private static final long MAX_STATE_BYTES = 256 << 20;
 
   private final Path program;
   private final Firmware firmware;
@@ -70,18 +69,20 @@ private static final long MAX_STATE_BYTES = 256 << 20;
   }
 
   @Override
-public void checkSaved(Machine machine, SavedFiles files) throws IOException {
-files.require(Machine.SAVED_MEMORY, machine.shape().getBootMemoryBytes(), machine.memoryBytes());
-files.require("state.json", 1, MAX_STATE_BYTES);
-Path config = files.require(VmmConfigRules.FILE_NAME, 1, MAX_CONFIG_BYTES);
-try {
-VmmConfigRules.check(ApiClient.JSON.readTree(config.toFile()));
-} catch (JsonProcessingException _) {
-throw SavedFiles.invalid("its " + VmmConfigRules.FILE_NAME + " is not JSON");
-}
-}
+  public void checkSaved(Machine machine, SavedFiles files) throws IOException {
+    files.require(
+        Machine.SAVED_MEMORY, machine.shape().getBootMemoryBytes(), machine.memoryBytes());
+    files.require("state.json", 1, MAX_STATE_BYTES);
+    Path config = files.require(VmmConfigRules.FILE_NAME, 1, MAX_CONFIG_BYTES);
+    try {
+      VmmConfigRules.check(ApiClient.JSON.readTree(config.toFile()));
+    } catch (JsonProcessingException _) {
+      throw SavedFiles.invalid("its " + VmmConfigRules.FILE_NAME + " is not JSON");
+    }
+  }
 
-@Override public Optional<String> configuration(Machine machine) {
+  @Override
+  public Optional<String> configuration(Machine machine) {
     return Optional.of(VmConfig.of(machine).toString());
   }
 

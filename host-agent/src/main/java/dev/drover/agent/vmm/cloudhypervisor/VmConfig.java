@@ -14,14 +14,18 @@ public final class VmConfig {
   /** Returns the body of {@code vm.create}. */
   public static ObjectNode of(Machine machine) {
     ObjectNode config = JsonNodeFactory.instance.objectNode();
-    config.putObject("cpus").put("boot_vcpus", machine.cpus()).put("max_vcpus", machine.shape().getMaxCpus());
-ObjectNode memory = config.putObject("memory").put("size", machine.shape().getBootMemoryBytes());
-if (machine.memoryRoomBytes() > 0) {
-memory.put("hotplug_method", "VirtioMem").put("hotplug_size", machine.memoryRoomBytes());
-}
-if (machine.pluggedBytes() > 0) {
-memory.put("hotplugged_size", machine.pluggedBytes());
-}
+    config
+        .putObject("cpus")
+        .put("boot_vcpus", machine.cpus())
+        .put("max_vcpus", machine.shape().getMaxCpus());
+    ObjectNode memory =
+        config.putObject("memory").put("size", machine.shape().getBootMemoryBytes());
+    if (machine.memoryRoomBytes() > 0) {
+      memory.put("hotplug_method", "VirtioMem").put("hotplug_size", machine.memoryRoomBytes());
+    }
+    if (machine.pluggedBytes() > 0) {
+      memory.put("hotplugged_size", machine.pluggedBytes());
+    }
     ObjectNode payload = config.putObject("payload");
     if (machine.boot() instanceof Machine.Kernel(String cmdline, boolean hasInitrd)) {
       payload.put("kernel", Machine.KERNEL).put("cmdline", cmdline);

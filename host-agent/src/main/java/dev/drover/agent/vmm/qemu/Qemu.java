@@ -1,11 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
-import java.util.Comparator;
-import java.util.List;
-import com.fasterxml.jackson.databind.node.ObjectNode;
-import java.nio.file.Path;
-
 import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.console.ConsolePort;
 import dev.drover.agent.linux.ByteDevice;
 import dev.drover.agent.vmm.GuestEvent;
@@ -16,23 +12,27 @@ import dev.drover.agent.vmm.VmmLink;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.v1.ConsoleDevice;
 import java.io.IOException;
+import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Comparator;
+import java.util.List;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** One QEMU process. */
 final class Qemu implements Vmm {
   private final Machine machine;
-private final long bootMemoryBytes;
+  private final long bootMemoryBytes;
   private final Consumer<GuestEvent> listener;
   private final VmmTimeouts timeouts;
   private final Qmp qmp;
   private volatile @Nullable QemuMigration migration;
   private volatile long pausedAtNanos = System.nanoTime();
 
-  Qemu(Machine machine, long bootMemoryBytes, Consumer<GuestEvent> listener, VmmTimeouts timeouts) throws IOException {
+  Qemu(Machine machine, long bootMemoryBytes, Consumer<GuestEvent> listener, VmmTimeouts timeouts)
+      throws IOException {
     this.machine = machine;
-this.bootMemoryBytes = bootMemoryBytes;
+    this.bootMemoryBytes = bootMemoryBytes;
     this.listener = listener;
     this.timeouts = timeouts;
     this.qmp = Qmp.connect(machine.resolve(Machine.API_SOCKET), timeouts.call(), this::onEvent);
@@ -101,55 +101,68 @@ this.bootMemoryBytes = bootMemoryBytes;
   }
 
   @Override
-public boolean save(Path directory) throws IOException, InterruptedException {
-new QemuSnapshot(machine, qmp, timeouts).save(directory, bootMemoryBytes);
-return true;
-}
+  public boolean save(Path directory) throws IOException, InterruptedException {
+    new QemuSnapshot(machine, qmp, timeouts).save(directory, bootMemoryBytes);
+    return true;
+  }
 
-/** Memory is mapped, and so is loaded on demand in any case. */
-@Override
-public void restore(boolean onDemand) throws IOException, InterruptedException {
-new QemuSnapshot(machine, qmp, timeouts).load();
-}
+  /** Memory is mapped, and so is loaded on demand in any case. */
+  @Override
+  public void restore(boolean onDemand) throws IOException, InterruptedException {
+    new QemuSnapshot(machine, qmp, timeouts).load();
+  }
 
-@Override
-public void grow(Machine grown) throws IOException {
-if (grown.cpus() > machine.cpus()) {
-addCpus(grown.cpus() - machine.cpus());
-}
-if (grown.pluggedBytes() > machine.pluggedBytes()) {
-qmp.execute("qom-set", Qmp.arguments().put("path", QemuDriver.MEMORY_DEVICE).put("property", "requested-size").put("value", grown.pluggedBytes()));
-}
-for (Machine.Disk disk : grown.disksGrownSince(machine)) {
-qmp.execute("block_resize", Qmp.arguments().put("device", disk.name()).put("size", disk.sizeBytes()));
-}
-}
+  @Override
+  public void grow(Machine grown) throws IOException {
+    if (grown.cpus() > machine.cpus()) {
+      addCpus(grown.cpus() - machine.cpus());
+    }
+    if (grown.pluggedBytes() > machine.pluggedBytes()) {
+      qmp.execute(
+          "qom-set",
+          Qmp.arguments()
+              .put("path", QemuDriver.MEMORY_DEVICE)
+              .put("property", "requested-size")
+              .put("value", grown.pluggedBytes()));
+    }
+    for (Machine.Disk disk : grown.disksGrownSince(machine)) {
+      qmp.execute(
+          "block_resize", Qmp.arguments().put("device", disk.name()).put("size", disk.sizeBytes()));
+    }
+  }
 
-@Override
-public boolean mayHaveGuestAgent() throws IOException {
-return qmp.execute("query-chardev").valueStream()
- .filter(chardev -> chardev.path("label").asText().equals(QemuDriver.AGENT_CHARDEV))
- .anyMatch(chardev -> chardev.path("frontend-open").asBoolean());
-}
+  @Override
+  public boolean mayHaveGuestAgent() throws IOException {
+    return qmp.execute("query-chardev")
+        .valueStream()
+        .filter(chardev -> chardev.path("label").asText().equals(QemuDriver.AGENT_CHARDEV))
+        .anyMatch(chardev -> chardev.path("frontend-open").asBoolean());
+  }
 
-@Override public void close() throws IOException {
+  @Override
+  public void close() throws IOException {
     qmp.close();
   }
 
   /** Fills the first free slots, which are those that a QEMU started with more CPUs fills. */
-private void addCpus(int count) throws IOException {
-List<JsonNode> free = qmp.execute("query-hotpluggable-cpus").valueStream()
- .filter(slot -> !slot.has("qom-path"))
- .sorted(Comparator.<JsonNode>comparingInt(slot -> slot.at("/props/socket-id").asInt()).thenComparingInt(slot -> slot.at("/props/core-id").asInt()))
- .limit(count).toList();
-for (JsonNode slot : free) {
-ObjectNode device = Qmp.arguments().put("driver", slot.path("type").asText());
-slot.path("props").forEachEntry(device::set);
-qmp.execute("device_add", device);
-}
-}
+  private void addCpus(int count) throws IOException {
+    List<JsonNode> free =
+        qmp.execute("query-hotpluggable-cpus")
+            .valueStream()
+            .filter(slot -> !slot.has("qom-path"))
+            .sorted(
+                Comparator.<JsonNode>comparingInt(slot -> slot.at("/props/socket-id").asInt())
+                    .thenComparingInt(slot -> slot.at("/props/core-id").asInt()))
+            .limit(count)
+            .toList();
+    for (JsonNode slot : free) {
+      ObjectNode device = Qmp.arguments().put("driver", slot.path("type").asText());
+      slot.path("props").forEachEntry(device::set);
+      qmp.execute("device_add", device);
+    }
+  }
 
-private QemuMigration beginMigration(VmmLink link) {
+  private QemuMigration beginMigration(VmmLink link) {
     var begun = new QemuMigration(machine, qmp, link, timeouts);
     migration = begun;
     return begun;

@@ -1,11 +1,10 @@
 package dev.drover.agent.vmm.qemu;
 
-import dev.drover.agent.vmm.Origin;
-import dev.drover.agent.vmm.SavedFiles;
-
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Origin;
+import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
@@ -37,11 +36,11 @@ public final class QemuDriver implements VmmDriver {
   private static final int ROM_BYTES = 4 << 20;
 
   /** The id of the device that has the memory which is plugged in. */
-static final String MEMORY_DEVICE = "plugged";
+  static final String MEMORY_DEVICE = "plugged";
 
-static final String AGENT_CHARDEV = "agent";
+  static final String AGENT_CHARDEV = "agent";
 
-private final Path program;
+  private final Path program;
   private final Firmware firmware;
   private final boolean kvm;
   private final VmmTimeouts timeouts;
@@ -78,14 +77,18 @@ private final Path program;
     option.accept("-machine", "pc-q35-7.0,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
     option.accept("-cpu", kvm ? "host" : "max");
     option.accept("-smp", machine.cpus() + ",maxcpus=" + machine.shape().getMaxCpus());
-long bootBytes = bootMemoryBytes(machine);
-long room = machine.memoryRoomBytes();
-option.accept("-m", bootBytes + "B" + (room > 0 ? ",maxmem=" + (bootBytes + room) + "B" : ""));
-if (origin == Origin.SNAPSHOT) {
-// A private mapping: each page is read when it is first touched, and none is written back.
-option.accept("-object", "memory-backend-file,id=%s,size=%d,mem-path=%s/%s,share=off".formatted(StreamSplitter.BOOT_MEMORY, bootBytes, Machine.SAVED, Machine.SAVED_MEMORY));
-option.accept("-machine", "memory-backend=" + StreamSplitter.BOOT_MEMORY);
-}
+    long bootBytes = bootMemoryBytes(machine);
+    long room = machine.memoryRoomBytes();
+    option.accept("-m", bootBytes + "B" + (room > 0 ? ",maxmem=" + (bootBytes + room) + "B" : ""));
+    if (origin == Origin.SNAPSHOT) {
+      // A private mapping: each page is read when it is first touched, and none is written back.
+      option.accept(
+          "-object",
+          "memory-backend-file,id=%s,size=%d,mem-path=%s/%s,share=off"
+              .formatted(
+                  StreamSplitter.BOOT_MEMORY, bootBytes, Machine.SAVED, Machine.SAVED_MEMORY));
+      option.accept("-machine", "memory-backend=" + StreamSplitter.BOOT_MEMORY);
+    }
     option.accept("-display", "none");
     option.accept("-sandbox", "on");
     // QEMU outlives its guest, so that an agent which was away can still ask what happened.
@@ -95,8 +98,9 @@ option.accept("-machine", "memory-backend=" + StreamSplitter.BOOT_MEMORY);
       // The default firmware resets the machine many times after a reboot, each like another one.
       option.accept("-bios", "qboot.rom");
       option.accept("-kernel", Machine.KERNEL);
-      // Seeing room above 4 GiB, Linux would fill 64 MiB with bounce buffers that virtio never uses.
-option.accept("-append", (room > 0 ? "swiotlb=noforce " : "") + cmdline);
+      // Seeing room above 4 GiB, Linux would fill 64 MiB with bounce buffers that virtio never
+      // uses.
+      option.accept("-append", (room > 0 ? "swiotlb=noforce " : "") + cmdline);
       if (hasInitrd) {
         option.accept("-initrd", Machine.INITRD);
       }
@@ -122,23 +126,27 @@ option.accept("-append", (room > 0 ? "swiotlb=noforce " : "") + cmdline);
               .formatted(disk.name(), disk.name(), boots ? ",bootindex=0" : ""));
     }
     if (room > 0) {
-option.accept("-object", "memory-backend-ram,id=room,reserve=off,size=" + room);
-option.accept("-device", "virtio-mem-pci,id=%s,memdev=room,block-size=2M,requested-size=%d".formatted(MEMORY_DEVICE, machine.pluggedBytes()));
-}
-if (origin != Origin.BOOT) {
+      option.accept("-object", "memory-backend-ram,id=room,reserve=off,size=" + room);
+      option.accept(
+          "-device",
+          "virtio-mem-pci,id=%s,memdev=room,block-size=2M,requested-size=%d"
+              .formatted(MEMORY_DEVICE, machine.pluggedBytes()));
+    }
+    if (origin != Origin.BOOT) {
       option.accept("-incoming", "defer");
     }
     return command;
   }
 
   /** The state names no file or device of the host's: those come from the command line alone. */
-@Override
-public void checkSaved(Machine machine, SavedFiles files) throws IOException {
-files.require(Machine.SAVED_MEMORY, bootMemoryBytes(machine), bootMemoryBytes(machine));
-files.require(QemuSnapshot.STATE, 1, Long.MAX_VALUE);
-}
+  @Override
+  public void checkSaved(Machine machine, SavedFiles files) throws IOException {
+    files.require(Machine.SAVED_MEMORY, bootMemoryBytes(machine), bootMemoryBytes(machine));
+    files.require(QemuSnapshot.STATE, 1, Long.MAX_VALUE);
+  }
 
-@Override public Optional<String> configuration(Machine machine) {
+  @Override
+  public Optional<String> configuration(Machine machine) {
     return Optional.empty();
   }
 
@@ -163,11 +171,12 @@ files.require(QemuSnapshot.STATE, 1, Long.MAX_VALUE);
 
   @Override
   public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
-    return new Qemu(machine, bootMemoryBytes(machine), events, timeouts); }
+    return new Qemu(machine, bootMemoryBytes(machine), events, timeouts);
+  }
 
-private long bootMemoryBytes(Machine machine) {
-return machine.shape().getBootMemoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES);
-}
+  private long bootMemoryBytes(Machine machine) {
+    return machine.shape().getBootMemoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES);
+  }
 
   static String socketOf(ConsoleDevice device) {
     return device == ConsoleDevice.VIRTIO ? "virtio.sock" : "serial.sock";

@@ -1,9 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
-import com.google.errorprone.annotations.CanIgnoreReturnValue;
-
-import com.fasterxml.jackson.databind.node.ArrayNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.UnixConnection;
@@ -11,7 +9,6 @@ import dev.drover.agent.vmm.VmmLink;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.transport.errors.DroverException;
 import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.net.URI;
 import java.util.Optional;
 import java.util.Set;
@@ -55,33 +52,48 @@ final class QemuMigration {
 
   /** Ends whatever migration QEMU is sending, and waits until it has. */
   static void cancel(Qmp qmp, VmmTimeouts timeouts) throws IOException, InterruptedException {
-qmp.execute("migrate_cancel");
-awaitEnd(qmp, timeouts);
-}
+    qmp.execute("migrate_cancel");
+    awaitEnd(qmp, timeouts);
+  }
 
-/** Waits until QEMU sends nothing and can resume the guest, and returns how its sending ended. */
-@CanIgnoreReturnValue
-static String awaitEnd(Qmp qmp, VmmTimeouts timeouts) throws IOException, InterruptedException {
-return timeouts.retry(timeouts.call(), "QEMU to end its migration", () -> {
-String status = qmp.execute("query-migrate").path("status").asText();
-return IDLE.contains(status) && !qmp.runState().equals("finish-migrate") ? Optional.of(status) : Optional.empty();
-});
-}
+  /** Waits until QEMU sends nothing and can resume the guest, and returns how its sending ended. */
+  @CanIgnoreReturnValue
+  static String awaitEnd(Qmp qmp, VmmTimeouts timeouts) throws IOException, InterruptedException {
+    return timeouts.retry(
+        timeouts.call(),
+        "QEMU to end its migration",
+        () -> {
+          String status = qmp.execute("query-migrate").path("status").asText();
+          return IDLE.contains(status) && !qmp.runState().equals("finish-migrate")
+              ? Optional.of(status)
+              : Optional.empty();
+        });
+  }
 
-/** Has QEMU start to send its guest, and returns the connection on which that comes. */
-static UnixConnection start(Machine machine, Qmp qmp, VmmTimeouts timeouts, boolean stopsAtSwitchover) throws IOException, InterruptedException {
-if (qmp.runState().equals("postmigrate")) {
-// QEMU sends a guest a second time only if it has run since, however briefly.
-qmp.execute("cont");
-qmp.execute("stop");
-}
-setCapability(qmp, "events", true);
-setCapability(qmp, "pause-before-switchover", stopsAtSwitchover);
-qmp.execute("migrate-set-parameters", Qmp.arguments().put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND).put("downtime-limit", timeouts.lastMemoryPass().toMillis()));
-return UnixConnection.accept(machine.resolve(Machine.MIGRATION_SOCKET), timeouts, () -> qmp.execute("migrate", Qmp.arguments().put("uri", URI)));
-}
+  /** Has QEMU start to send its guest, and returns the connection on which that comes. */
+  static UnixConnection start(
+      Machine machine, Qmp qmp, VmmTimeouts timeouts, boolean stopsAtSwitchover)
+      throws IOException, InterruptedException {
+    if (qmp.runState().equals("postmigrate")) {
+      // QEMU sends a guest a second time only if it has run since, however briefly.
+      qmp.execute("cont");
+      qmp.execute("stop");
+    }
+    setCapability(qmp, "events", true);
+    setCapability(qmp, "pause-before-switchover", stopsAtSwitchover);
+    qmp.execute(
+        "migrate-set-parameters",
+        Qmp.arguments()
+            .put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND)
+            .put("downtime-limit", timeouts.lastMemoryPass().toMillis()));
+    return UnixConnection.accept(
+        machine.resolve(Machine.MIGRATION_SOCKET),
+        timeouts,
+        () -> qmp.execute("migrate", Qmp.arguments().put("uri", URI)));
+  }
 
-void send(Switchover switchover, LongSupplier pausedAtNanos) throws IOException, InterruptedException {
+  void send(Switchover switchover, LongSupplier pausedAtNanos)
+      throws IOException, InterruptedException {
     boolean small = machine.memoryBytes() <= PAUSE_IS_NEAR_BYTES;
     if (small) {
       switchover.beforePause();
@@ -139,11 +151,11 @@ void send(Switchover switchover, LongSupplier pausedAtNanos) throws IOException,
     }
   }
 
-private static void setCapability(Qmp qmp, String name, boolean state) throws IOException {
-ObjectNode arguments = Qmp.arguments();
-arguments.putArray("capabilities").addObject().put("capability", name).put("state", state);
-qmp.execute("migrate-set-capabilities", arguments);
-}
+  private static void setCapability(Qmp qmp, String name, boolean state) throws IOException {
+    ObjectNode arguments = Qmp.arguments();
+    arguments.putArray("capabilities").addObject().put("capability", name).put("state", state);
+    qmp.execute("migrate-set-capabilities", arguments);
+  }
 
   private void fail(Exception cause) {
     atSwitchover.completeExceptionally(cause);

@@ -1,22 +1,22 @@
 package dev.drover.agent.vmm.qemu;
 
-import java.util.concurrent.CompletableFuture;
-import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
-import java.nio.file.Files;
-import java.io.IOException;
-import java.io.InputStream;
 import dev.drover.agent.vmm.Machine;
-import java.util.Optional;
-import java.io.OutputStream;
-import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
-import java.util.concurrent.TimeUnit;
-import java.io.UncheckedIOException;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.VmmTimeouts;
-
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ErrorReason;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+
 /** Saves and loads a paused guest, by a migration that has the agent at its other end. */
 record QemuSnapshot(Machine machine, Qmp qmp, VmmTimeouts timeouts) {
   /** A migration stream with everything but the boot memory. */

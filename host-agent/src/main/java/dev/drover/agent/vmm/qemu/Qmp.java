@@ -92,11 +92,12 @@ final class Qmp implements Closeable {
   }
 
   /** Returns QEMU's name for what the guest is doing. */
-String runState() throws IOException {
-return execute("query-status").path("status").asText();
-}
+  String runState() throws IOException {
+    return execute("query-status").path("status").asText();
+  }
 
-@Override public void close() throws IOException {
+  @Override
+  public void close() throws IOException {
     connection.close();
   }
 

@@ -1,15 +1,16 @@
 package dev.drover.agent.vmm.qemu;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.transport.files.SparseFile;
 import java.io.BufferedInputStream;
 import java.io.BufferedOutputStream;
-import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
-import dev.drover.transport.files.SparseFile;
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 /**
  * Takes the guest's boot memory out of a QEMU migration stream, into a plain sparse file. What is
@@ -20,7 +21,8 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
  * </pre>
  *
  * <p>Each of the three kinds of section is a run of records: an offset with flags in its low bits,
- * the name of a block of memory unless it is the last record's, and a page or its one repeated byte.
+ * the name of a block of memory unless it is the last record's, and a page or its one repeated
+ * byte.
  */
 final class StreamSplitter {
   /** The name that QEMU gives the boot memory. */

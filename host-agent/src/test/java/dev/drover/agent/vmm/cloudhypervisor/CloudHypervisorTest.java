@@ -1,8 +1,5 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
-import dev.drover.agent.vmm.SavedFiles;
-import dev.drover.transport.files.SparseFile;
-
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static dev.drover.transport.testing.Waits.inBackground;
@@ -14,11 +11,13 @@ import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.linux.DirectIo;
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.settings.TimeScale;
+import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ErrorReason;
 import java.io.EOFException;
 import java.io.IOException;
@@ -51,9 +50,8 @@ class CloudHypervisorTest {
             directory,
             1,
             256 << 20,
-            "console=ttyS0 quiet",
-            true,
-            List.of(new Machine.Disk("root", 1 << 20)));
+            new Machine.Kernel("console=ttyS0 quiet", true),
+            List.of(new Machine.Disk("root", 1 << 20, Machine.Access.CACHED)));
     driver =
         new CloudHypervisorDriver(
             Path.of("unused"),
@@ -150,67 +148,82 @@ class CloudHypervisorTest {
   }
 
   @Test
-void roomToGrowIsAskedForAsItWasRecorded() throws IOException {
-JsonNode sent = VmConfig.of(machine.withRoom());
-JsonNode known = ApiClient.JSON.readTree(Recordings.text("snapshot-config.json"));
+  void roomToGrowIsAskedForAsItWasRecorded() throws IOException {
+    JsonNode sent = VmConfig.of(machine.withRoom());
+    JsonNode known = ApiClient.JSON.readTree(Recordings.text("snapshot-config.json"));
 
-assertKnown(sent.get("memory"), known.get("memory"));
-assertThat(sent.at("/memory/hotplug_method")).isEqualTo(known.at("/memory/hotplug_method"));
-assertThat(sent.at("/memory/hotplug_size").asLong()).isEqualTo(4L << 30);
-assertThat(sent.at("/cpus/max_vcpus").asInt()).isEqualTo(8);
-}
+    assertKnown(sent.get("memory"), known.get("memory"));
+    assertThat(sent.at("/memory/hotplug_method")).isEqualTo(known.at("/memory/hotplug_method"));
+    assertThat(sent.at("/memory/hotplug_size").asLong()).isEqualTo(4L << 30);
+    assertThat(sent.at("/cpus/max_vcpus").asInt()).isEqualTo(8);
+  }
 
-@Test
-void aSaveNamesItsDirectoryAndNeedsAPause() throws Exception {
-api.expect("vm.snapshot", "204");
-api.expect("vm.snapshot", "500");
+  @Test
+  void aSaveNamesItsDirectoryAndNeedsAPause() throws Exception {
+    api.expect("vm.snapshot", "204");
+    api.expect("vm.snapshot", "500");
 
-assertThat(vmm.save(Path.of("snap"))).isTrue();
-assertFails(() -> vmm.save(Path.of("snap")), ErrorReason.VMM_FAILED, "while VM is running");
-assertThat(api.bodies).containsOnly(Recordings.call("vm.snapshot", "204").get("request").toString());
-}
+    assertThat(vmm.save(Path.of("snap"))).isTrue();
+    assertFails(() -> vmm.save(Path.of("snap")), ErrorReason.VMM_FAILED, "while VM is running");
+    assertThat(api.bodies)
+        .containsOnly(Recordings.call("vm.snapshot", "204").get("request").toString());
+  }
 
-@Test
-void aRestoreUsesOurOwnConfigurationAndLeavesTheBlobAlone() throws Exception {
-String recorded = Recordings.text("snapshot-config.json");
-Path blob = Files.writeString(machine.resolve("blob"), recorded);
-Path config = Files.createDirectory(machine.resolve(Machine.SAVED)).resolve("config.json");
-Files.createLink(config, blob);
-api.expect("vm.restore", "204");
+  @Test
+  void aRestoreUsesOurOwnConfigurationAndLeavesTheBlobAlone() throws Exception {
+    String recorded = Recordings.text("snapshot-config.json");
+    Path blob = Files.writeString(machine.resolve("blob"), recorded);
+    Path config = Files.createDirectory(machine.resolve(Machine.SAVED)).resolve("config.json");
+    Files.createLink(config, blob);
+    api.expect("vm.restore", "204");
 
-vmm.restore(true);
+    vmm.restore(true);
 
-assertThat(api.bodies).containsExactly("{\"source_url\":\"file://saved\",\"memory_restore_mode\":\"OnDemand\"}");
-assertThat(config).hasContent(VmConfig.of(machine).toString());
-assertThat(blob).hasContent(recorded);
-}
+    assertThat(api.bodies)
+        .containsExactly("{\"source_url\":\"file://saved\",\"memory_restore_mode\":\"OnDemand\"}");
+    assertThat(config).hasContent(VmConfig.of(machine).toString());
+    assertThat(blob).hasContent(recorded);
+  }
 
-@Test
-void aSavedConfigurationThatReachesIntoTheHostIsRefused() throws IOException {
-var files = new SavedFiles(machine.directory());
-String recorded = Recordings.text("snapshot-config.json");
-SparseFile.openForWriting(machine.resolve(Machine.SAVED_MEMORY), machine.memoryBytes()).close();
-Files.writeString(machine.resolve("state.json"), "{}");
-Files.writeString(machine.resolve("config.json"), recorded);
-driver.checkSaved(machine, files);
+  @Test
+  void aSavedConfigurationThatReachesIntoTheHostIsRefused() throws IOException {
+    var files = new SavedFiles(machine.directory());
+    String recorded = Recordings.text("snapshot-config.json");
+    SparseFile.openForWriting(machine.resolve(Machine.SAVED_MEMORY), machine.memoryBytes()).close();
+    Files.writeString(machine.resolve("state.json"), "{}");
+    Files.writeString(machine.resolve("config.json"), recorded);
+    driver.checkSaved(machine, files);
 
-Files.writeString(machine.resolve("config.json"), recorded.replace("root.raw", "../other.raw"));
-assertFails(() -> driver.checkSaved(machine, files), ErrorReason.INVALID_SNAPSHOT, "../other.raw");
-}
+    Files.writeString(machine.resolve("config.json"), recorded.replace("root.raw", "../other.raw"));
+    assertFails(
+        () -> driver.checkSaved(machine, files), ErrorReason.INVALID_SNAPSHOT, "../other.raw");
+  }
 
-@Test
-void growthIsAskedForAsItWasRecorded() throws IOException {
-api.expect("vm.resize", "204");
-api.expect("vm.resize", "204");
-api.expect("vm.resize-disk", "204");
-var root = new Machine.Disk("root", 2 << 20);
+  @Test
+  void growthIsAskedForAsItWasRecorded() throws IOException {
+    api.expect("vm.resize", "204");
+    api.expect("vm.resize", "204");
+    api.expect("vm.resize-disk", "204");
+    var root = new Machine.Disk("root", 2 << 20, Machine.Access.CACHED);
 
-vmm.grow(new Machine(machine.directory(), 2, 385 << 20, machine.withRoom().shape(), machine.boot(), List.of(root)));
+    vmm.grow(
+        new Machine(
+            machine.directory(),
+            2,
+            385 << 20,
+            machine.withRoom().shape(),
+            machine.boot(),
+            List.of(root)));
 
-assertThat(api.bodies).containsExactly("{\"desired_vcpus\":2}", "{\"desired_ram\":402653184}", "{\"id\":\"root\",\"desired_size\":2097152}");
-}
+    assertThat(api.bodies)
+        .containsExactly(
+            "{\"desired_vcpus\":2}",
+            "{\"desired_ram\":402653184}",
+            "{\"id\":\"root\",\"desired_size\":2097152}");
+  }
 
-@Test void aRefusalHasItsRootCause() throws IOException {
+  @Test
+  void aRefusalHasItsRootCause() throws IOException {
     api.expect("vm.resume", "500");
     assertFails(
         vmm::resume,

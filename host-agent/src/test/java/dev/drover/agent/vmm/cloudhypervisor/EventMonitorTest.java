@@ -27,7 +27,7 @@ class EventMonitorTest {
 
   @BeforeEach
   void prepare(@TempDir Path directory) throws IOException {
-    machine = new Machine(directory, 1, 1, "", false, List.of());
+    machine = new Machine(directory, 1, 1, new Machine.Kernel("", false), List.of());
     Files.createDirectory(machine.resolve(EventMonitor.DIRECTORY));
   }
 

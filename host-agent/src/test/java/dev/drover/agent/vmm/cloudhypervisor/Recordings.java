@@ -31,7 +31,8 @@ final class Recordings {
 
   /** Returns the first call to {@code endpoint} whose response contains {@code words}. */
   static JsonNode call(String endpoint, String words) throws IOException {
-    return Stream.of(lines("lifecycle.jsonl"), lines("migration.jsonl"), lines("snapshot.jsonl")).flatMap(List::stream)
+    return Stream.of(lines("lifecycle.jsonl"), lines("migration.jsonl"), lines("snapshot.jsonl"))
+        .flatMap(List::stream)
         .filter(call -> call.get("path").asText().equals("/api/v1/" + endpoint))
         .filter(call -> call.get("response").asText().contains(words))
         .findFirst()

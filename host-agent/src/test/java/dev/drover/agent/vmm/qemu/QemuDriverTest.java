@@ -1,12 +1,11 @@
 package dev.drover.agent.vmm.qemu;
 
-import dev.drover.agent.vmm.Origin;
-
 import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.settings.TimeScale;
 import dev.drover.v1.ErrorReason;
@@ -56,8 +55,7 @@ class QemuDriverTest {
   @Test
   void aSnapshotsMemoryIsMappedPrivatelyInTheShapeThatItWasSavedIn() {
     Machine booted = cloudMachine().withRoom();
-    var grown =
-        new Machine(directory, 2, 6 << 20, booted.shape(), booted.boot(), booted.disks());
+    var grown = new Machine(directory, 2, 6 << 20, booted.shape(), booted.boot(), booted.disks());
 
     assertThat(driver().command(grown, Origin.SNAPSHOT))
         .containsSequence("-smp", "2,maxcpus=8")
@@ -82,7 +80,7 @@ class QemuDriverTest {
         1 << 20,
         new Machine.Uefi(),
         List.of(
-            new Machine.Disk("root", 512),
+            new Machine.Disk("root", 512, Machine.Access.CACHED),
             new Machine.Disk("cidata", 512, Machine.Access.READ_ONLY)));
   }
 }

@@ -25,7 +25,7 @@ import java.util.stream.IntStream;
  * and writes a block only once it matches the hash that was offered.
  */
 final class Inflow {
-    private static final int MAX_UNSETTLED = Blocks.MAX_OFFERS_AHEAD * Blocks.MAX_WINDOW;
+  private static final int MAX_UNSETTLED = Blocks.MAX_OFFERS_AHEAD * Blocks.MAX_WINDOW;
 
   /** What a receiver has beside its file. By default, nothing. */
   interface Supply {

@@ -53,8 +53,7 @@ class BlockReceiverTest {
   @Test
   void aBlockMustHaveItsWholeLength() throws IOException {
     receiver.accept(offer(0));
-    assertFails(
-        () -> endWith(data(0, Compression.compress(TAIL, 3))), ErrorReason.DATA_CORRUPT);
+    assertFails(() -> endWith(data(0, Compression.compress(TAIL, 3))), ErrorReason.DATA_CORRUPT);
   }
 
   @Test

@@ -1,6 +1,5 @@
-package dev.drover.agent.exports.files;
+package dev.drover.transport.files;
 
-import dev.drover.transport.files.SparseFile;
 import java.io.IOException;
 import java.util.Arrays;
 

@@ -1,0 +1,2 @@
+/** The benchmark of snapshots. */
+package dev.drover.bench.snapshot;
