@@ -120,10 +120,8 @@ public final class QemuDriver implements VmmDriver {
       option.accept("-drive", drive(machine, disk));
       boolean boots =
           machine.boot() instanceof Machine.Uefi && disk.equals(machine.disks().getFirst());
-      option.accept(
-          "-device",
-          "virtio-blk-pci,drive=%s,serial=%s%s"
-              .formatted(disk.name(), disk.name(), boots ? ",bootindex=0" : ""));
+      // By default there is a queue for each CPU, which would change the device as the guest grows.
+option.accept( "-device", "virtio-blk-pci,drive=%s,serial=%s,num-queues=%d%s" .formatted(disk.name(), disk.name(), machine.shape().getBootCpus(), boots ? ",bootindex=0" : ""));
     }
     if (room > 0) {
       option.accept("-object", "memory-backend-ram,id=room,reserve=off,size=" + room);
