@@ -1,7 +1,5 @@
 package dev.drover.e2e;
 
-import dev.drover.v1.ResumeOptions;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.github.luben.zstd.ZstdOutputStream;
@@ -21,6 +19,7 @@ import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.Image;
 import dev.drover.v1.PullOptions;
+import dev.drover.v1.ResumeOptions;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.net.InetAddress;

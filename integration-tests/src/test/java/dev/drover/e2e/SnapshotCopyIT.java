@@ -1,7 +1,5 @@
 package dev.drover.e2e;
 
-import dev.drover.v1.SnapshotFile;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.drover.e2e.harness.Cluster;
@@ -10,6 +8,7 @@ import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Vms;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.Operation;
+import dev.drover.v1.SnapshotFile;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.time.Duration;

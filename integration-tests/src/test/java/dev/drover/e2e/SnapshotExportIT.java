@@ -1,7 +1,5 @@
 package dev.drover.e2e;
 
-import dev.drover.v1.CloneVmRequest;
-
 import static dev.drover.e2e.harness.Patience.eventually;
 import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -13,6 +11,7 @@ import dev.drover.e2e.harness.Registry;
 import dev.drover.e2e.harness.Secret;
 import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Vms;
+import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Vm;
 import java.io.IOException;

@@ -89,7 +89,8 @@ class SnapshotIT {
 
   @Test
   void aCloneMigratesAndReboots() {
-    snapshots.clone("first", "copy", "host-1", ResumeOptions.newBuilder().setCpus(2));
+    snapshots.clone(
+        "first", "copy", "host-1", ResumeOptions.newBuilder().setCpus(2).setMemoryBytes(320 << 20));
 
     vms.delete("origin", true);
     cluster.assertOnlyCopy(vms.migrate("copy"));

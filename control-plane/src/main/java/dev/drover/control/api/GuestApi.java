@@ -17,8 +17,6 @@ import io.grpc.stub.StreamObserver;
 import java.util.Iterator;
 import java.util.function.Function;
 import java.util.function.Predicate;
-import java.util.function.Supplier;
-import org.jspecify.annotations.Nullable;
 
 /** Serves {@code drover.v1.GuestService}. */
 public final class GuestApi extends GuestServiceImplBase {

@@ -60,11 +60,9 @@ public final class Saves {
     for (Operation operation : tx.operations().running()) {
       if (operation.getKind() == Operation.Kind.SAVE_SNAPSHOT) {
         String why =
-            "the control plane restarted during the save of VM '%s', which is unharmed; save it again";
-        fail(
-            tx,
-            operation,
-            new DroverException(INTERNAL_FAULT, why.formatted(operation.getTargetName())));
+            "the control plane restarted during the save of VM '%s', which is unharmed; save it again"
+                .formatted(operation.getTargetName());
+        fail(tx, operation, new DroverException(INTERNAL_FAULT, why));
       }
     }
   }

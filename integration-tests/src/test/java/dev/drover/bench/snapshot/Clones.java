@@ -1,10 +1,8 @@
 package dev.drover.bench.snapshot;
-import dev.drover.agent.vmm.Machine;
-
-import dev.drover.v1.ResumeOptions;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.agent.vmm.Machine;
 import dev.drover.bench.Comparison;
 import dev.drover.bench.Figure;
 import dev.drover.bench.Target;
@@ -20,6 +18,7 @@ import dev.drover.v1.EventServiceGrpc;
 import dev.drover.v1.Launch;
 import dev.drover.v1.Operation;
 import dev.drover.v1.ResourceKind;
+import dev.drover.v1.ResumeOptions;
 import dev.drover.v1.Vm;
 import dev.drover.v1.WatchRequest;
 import java.io.IOException;

@@ -1,36 +1,30 @@
 package dev.drover.bench.snapshot;
 
-import com.sun.tools.attach.AttachNotSupportedException;
-import com.sun.tools.attach.VirtualMachine;
 import dev.drover.bench.Comparison;
 import dev.drover.bench.Figure;
 import dev.drover.bench.Target;
 import dev.drover.e2e.harness.Cluster;
+import dev.drover.e2e.harness.Programs;
 import dev.drover.e2e.harness.Snapshots;
 import dev.drover.e2e.harness.Vms;
 import dev.drover.v1.CreateVmRequest;
 import java.io.IOException;
 import java.io.OutputStream;
-import java.lang.management.ManagementFactory;
-import java.lang.management.MemoryMXBean;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Duration;
-import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Random;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.FutureTask;
-import java.util.stream.IntStream;
-import java.util.stream.Stream;
-import javax.management.remote.JMXConnector;
-import javax.management.remote.JMXConnectorFactory;
-import javax.management.remote.JMXServiceURL;
 
 /** How much heap the servers need for a large snapshot, and for one of a tenth the size. */
 record Heap(Cluster cluster) {
   private static final int SMALL_MIB = 128;
   private static final int FACTOR = 10;
-  private static final Duration BETWEEN_SAMPLES = Duration.ofMillis(200);
+  private static final List<String> SERVERS = List.of("control", "host-1", "host-2");
+  private static final Path JCMD = Path.of(System.getProperty("java.home"), "bin", "jcmd");
 
   static final String METHOD =
       """
@@ -40,38 +34,23 @@ record Heap(Cluster cluster) {
       """
           .formatted(FACTOR * SMALL_MIB, SMALL_MIB, FACTOR);
 
-  List<Comparison> measure() throws Exception {
-    List<String> servers = Stream.concat(Stream.of("control"), Cluster.HOSTS.stream()).toList();
-    List<JMXConnector> connections = new ArrayList<>();
-    try {
-      List<MemoryMXBean> heaps = new ArrayList<>();
-      for (String server : servers) {
-        connections.add(connect(cluster.pid(server)));
-        heaps.add(
-            ManagementFactory.getPlatformMXBean(
-                connections.getLast().getMBeanServerConnection(), MemoryMXBean.class));
-      }
-      double[] small = peaksDuring(heaps, FACTOR, SMALL_MIB);
-      double[] large = peaksDuring(heaps, 1, FACTOR * SMALL_MIB);
-      return IntStream.range(0, servers.size())
-          .mapToObj(
-              i ->
-                  Comparison.of(
-                      "Heap of " + servers.get(i),
-                      "MB",
-                      Figure.of(large[i]),
-                      Figure.of(small[i]),
-                      Target.takesAtMost(1.1)))
-          .toList();
-    } finally {
-      for (JMXConnector connection : connections) {
-        connection.close();
-      }
-    }
+  List<Comparison> measure() throws InterruptedException, ExecutionException {
+    Map<String, Double> small = peaksDuring(FACTOR, SMALL_MIB);
+    Map<String, Double> large = peaksDuring(1, FACTOR * SMALL_MIB);
+    return SERVERS.stream()
+        .map(
+            server ->
+                Comparison.of(
+                    "Heap of " + server,
+                    "MB",
+                    Figure.of(large.get(server)),
+                    Figure.of(small.get(server)),
+                    Target.takesAtMost(1.1)))
+        .toList();
   }
 
-  private double[] peaksDuring(List<MemoryMXBean> heaps, int times, int mebibytes)
-      throws Exception {
+  private Map<String, Double> peaksDuring(int times, int mebibytes)
+      throws InterruptedException, ExecutionException {
     var work =
         new FutureTask<>(
             () -> {
@@ -81,14 +60,10 @@ record Heap(Cluster cluster) {
               return true;
             });
     Thread.ofPlatform().start(work);
-    double[] peaks = new double[heaps.size()];
-    while (!work.isDone()) {
-      for (int i = 0; i < peaks.length; i++) {
-        heaps.get(i).gc();
-        peaks[i] = Math.max(peaks[i], heaps.get(i).getHeapMemoryUsage().getUsed() / 1e6);
-      }
-      Thread.sleep(BETWEEN_SAMPLES);
-    }
+    Map<String, Double> peaks = new HashMap<>();
+    do {
+      SERVERS.forEach(server -> peaks.merge(server, liveMegabytes(server), Math::max));
+    } while (!work.isDone());
     work.get();
     return peaks;
   }
@@ -112,12 +87,8 @@ record Heap(Cluster cluster) {
     cluster.vms().delete("filled", true);
   }
 
-  private static JMXConnector connect(long pid) throws IOException, AttachNotSupportedException {
-    VirtualMachine jvm = VirtualMachine.attach(Long.toString(pid));
-    try {
-      return JMXConnectorFactory.connect(new JMXServiceURL(jvm.startLocalManagementAgent()));
-    } finally {
-      jvm.detach();
-    }
+  private double liveMegabytes(String server) {
+    String histogram = Programs.tool(JCMD, cluster.pid(server), "GC.class_histogram").strip();
+    return Long.parseLong(histogram.substring(histogram.lastIndexOf(' ') + 1)) / 1e6;
   }
 }

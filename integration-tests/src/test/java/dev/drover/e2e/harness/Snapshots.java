@@ -1,16 +1,14 @@
 package dev.drover.e2e.harness;
 
-import dev.drover.v1.CopySnapshotRequest;
-import dev.drover.v1.ExportSnapshotResponse;
-import dev.drover.v1.TransferProgress;
-
 import com.google.common.collect.Iterators;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.CloneVmRequest;
+import dev.drover.v1.CopySnapshotRequest;
 import dev.drover.v1.DeleteSnapshotRequest;
 import dev.drover.v1.ExportSnapshotRequest;
+import dev.drover.v1.ExportSnapshotResponse;
 import dev.drover.v1.ImportSnapshotHeader;
 import dev.drover.v1.ImportSnapshotRequest;
 import dev.drover.v1.ListSnapshotsRequest;
@@ -21,6 +19,7 @@ import dev.drover.v1.ResumeOptions;
 import dev.drover.v1.SaveSnapshotRequest;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotServiceGrpc;
+import dev.drover.v1.TransferProgress;
 import dev.drover.v1.Vm;
 import io.grpc.ManagedChannel;
 import java.util.Iterator;

@@ -22,17 +22,17 @@ import org.jspecify.annotations.Nullable;
 /** One QEMU process. */
 final class Qemu implements Vmm {
   private final Machine machine;
-  private final long bootMemoryBytes;
+  private final boolean kvm;
   private final Consumer<GuestEvent> listener;
   private final VmmTimeouts timeouts;
   private final Qmp qmp;
   private volatile @Nullable QemuMigration migration;
   private volatile long pausedAtNanos = System.nanoTime();
 
-  Qemu(Machine machine, long bootMemoryBytes, Consumer<GuestEvent> listener, VmmTimeouts timeouts)
+  Qemu(Machine machine, boolean kvm, Consumer<GuestEvent> listener, VmmTimeouts timeouts)
       throws IOException {
     this.machine = machine;
-    this.bootMemoryBytes = bootMemoryBytes;
+    this.kvm = kvm;
     this.listener = listener;
     this.timeouts = timeouts;
     this.qmp = Qmp.connect(machine.resolve(Machine.API_SOCKET), timeouts.call(), this::onEvent);
@@ -87,6 +87,12 @@ final class Qemu implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
+    if (!kvm && machine.pluggedBytes() > 0) {
+      // The emulator can miss changes to such memory, whose size cannot be made odd to prevent
+      // that.
+      switchover.beforePause();
+      pause();
+    }
     beginMigration(link).send(switchover, () -> pausedAtNanos);
   }
 
@@ -102,7 +108,8 @@ final class Qemu implements Vmm {
 
   @Override
   public boolean save(Path directory) throws IOException, InterruptedException {
-    new QemuSnapshot(machine, qmp, timeouts).save(directory, bootMemoryBytes);
+    new QemuSnapshot(machine, qmp, timeouts)
+        .save(directory, QemuDriver.bootMemoryBytes(machine, kvm));
     return true;
   }
 

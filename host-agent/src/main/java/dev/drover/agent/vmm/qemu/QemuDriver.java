@@ -77,7 +77,7 @@ public final class QemuDriver implements VmmDriver {
     option.accept("-machine", "pc-q35-7.0,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
     option.accept("-cpu", kvm ? "host" : "max");
     option.accept("-smp", machine.cpus() + ",maxcpus=" + machine.shape().getMaxCpus());
-    long bootBytes = bootMemoryBytes(machine);
+    long bootBytes = bootMemoryBytes(machine, kvm);
     long room = machine.memoryRoomBytes();
     option.accept("-m", bootBytes + "B" + (room > 0 ? ",maxmem=" + (bootBytes + room) + "B" : ""));
     if (origin == Origin.SNAPSHOT) {
@@ -121,7 +121,14 @@ public final class QemuDriver implements VmmDriver {
       boolean boots =
           machine.boot() instanceof Machine.Uefi && disk.equals(machine.disks().getFirst());
       // By default there is a queue for each CPU, which would change the device as the guest grows.
-option.accept( "-device", "virtio-blk-pci,drive=%s,serial=%s,num-queues=%d%s" .formatted(disk.name(), disk.name(), machine.shape().getBootCpus(), boots ? ",bootindex=0" : ""));
+      option.accept(
+          "-device",
+          "virtio-blk-pci,drive=%s,serial=%s,num-queues=%d%s"
+              .formatted(
+                  disk.name(),
+                  disk.name(),
+                  machine.shape().getBootCpus(),
+                  boots ? ",bootindex=0" : ""));
     }
     if (room > 0) {
       option.accept("-object", "memory-backend-ram,id=room,reserve=off,size=" + room);
@@ -139,7 +146,8 @@ option.accept( "-device", "virtio-blk-pci,drive=%s,serial=%s,num-queues=%d%s" .f
   /** The state names no file or device of the host's: those come from the command line alone. */
   @Override
   public void checkSaved(Machine machine, SavedFiles files) throws IOException {
-    files.require(Machine.SAVED_MEMORY, bootMemoryBytes(machine), bootMemoryBytes(machine));
+    files.require(
+        Machine.SAVED_MEMORY, bootMemoryBytes(machine, kvm), bootMemoryBytes(machine, kvm));
     files.require(QemuSnapshot.STATE, 1, Long.MAX_VALUE);
   }
 
@@ -169,10 +177,10 @@ option.accept( "-device", "virtio-blk-pci,drive=%s,serial=%s,num-queues=%d%s" .f
 
   @Override
   public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
-    return new Qemu(machine, bootMemoryBytes(machine), events, timeouts);
+    return new Qemu(machine, kvm, events, timeouts);
   }
 
-  private long bootMemoryBytes(Machine machine) {
+  static long bootMemoryBytes(Machine machine, boolean kvm) {
     return machine.shape().getBootMemoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES);
   }
 

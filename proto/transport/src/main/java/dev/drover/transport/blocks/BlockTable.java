@@ -83,6 +83,7 @@ final class BlockTable implements AutoCloseable {
     return table.get(ValueLayout.JAVA_LONG, at + Long.BYTES) - 1;
   }
 
+  @SuppressWarnings("MustBeClosedChecker") // The next growth closes the arena, or else close does.
   private void grow() throws IOException {
     MemorySegment old = slots;
     Arena larger = Arena.ofShared();
