@@ -26,11 +26,6 @@ final class CloudInits {
     return shown.build();
   }
 
-  /** Makes one label of a VM's name, since cloud-init takes what follows a dot for a domain. */
-  static String hostnameFor(String vmName) {
-    return vmName.replaceAll("[._]", "-").replaceFirst("-+$", "");
-  }
-
   private static String publicKey(String text, int number) {
     String key = text.replace("\uFEFF", "").strip();
     if (PRIVATE_KEY.matcher(key).find()) {

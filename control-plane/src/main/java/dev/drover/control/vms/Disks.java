@@ -5,6 +5,7 @@ import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 import static dev.drover.v1.ErrorReason.LIMIT_EXCEEDED;
 
 import dev.drover.settings.DataSize;
+import dev.drover.settings.GuestNames;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Image;
@@ -14,7 +15,6 @@ import dev.drover.v1.VmSpec;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /** The sizes, serials and number of a new VM's disks. */
@@ -29,11 +29,6 @@ final class Disks {
 
   /** Each disk takes one of a PCI bus's 32 slots, and the other devices need some too. */
   private static final int MOST_DISKS = 24;
-
-  /** A virtio disk's serial has 20 bytes. */
-  private static final Pattern SERIAL = Pattern.compile("[a-z][a-z0-9_-]{0,19}");
-
-  private static final Pattern RESERVED_SERIAL = Pattern.compile("root|cidata|cocoon-.*");
 
   private Disks() {}
 
@@ -115,18 +110,18 @@ final class Disks {
   }
 
   private static void checkSerial(String serial, int position) {
-    if (!SERIAL.matcher(serial).matches()) {
+    if (GuestNames.isReservedSerial(serial)) {
+      throw new DroverException(
+          INVALID_REQUEST,
+          "the serial '%s' is reserved, as are root, cidata and all that start with cocoon-; choose another"
+              .formatted(serial));
+    }
+    if (!GuestNames.isDataSerial(serial)) {
       throw new DroverException(
           INVALID_REQUEST,
           ("the serial of data disk %d is not valid; use a small letter, and then up to 19 small"
                   + " letters, digits, dashes or underscores")
               .formatted(position + 1));
-    }
-    if (RESERVED_SERIAL.matcher(serial).matches()) {
-      throw new DroverException(
-          INVALID_REQUEST,
-          "the serial '%s' is reserved, as are root, cidata and all that start with cocoon-; choose another"
-              .formatted(serial));
     }
   }
 

@@ -6,6 +6,7 @@ import dev.drover.agent.v1.Restoration;
 import dev.drover.control.records.VmRecord;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
+import dev.drover.settings.GuestNames;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Driver;
 import dev.drover.v1.MachineShape;
@@ -93,7 +94,7 @@ public final class Restorations {
   private static VmSpec.Builder named(VmSpec saved, String vmName) {
     VmSpec.Builder spec = saved.toBuilder();
     if (spec.hasCloudInit()) {
-      spec.getCloudInitBuilder().setHostname(CloudInits.hostnameFor(vmName));
+      spec.getCloudInitBuilder().setHostname(GuestNames.hostnameOf(vmName));
     }
     return spec;
   }

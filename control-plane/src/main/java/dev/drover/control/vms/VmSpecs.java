@@ -2,6 +2,7 @@ package dev.drover.control.vms;
 
 import static dev.drover.control.vms.Sizes.MIB;
 
+import dev.drover.settings.GuestNames;
 import dev.drover.v1.Image;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.SnapshotBase;
@@ -42,7 +43,7 @@ public final class VmSpecs {
             .setStorageBytes(Disks.storageFor(image, begun.getStorageBytes()));
     boolean hasNoCloudDisk = begun.hasCloudInit() || image.getKind() == Image.Kind.CLOUD;
     if (hasNoCloudDisk && begun.getCloudInit().getHostname().isEmpty()) {
-      spec.getCloudInitBuilder().setHostname(CloudInits.hostnameFor(vmName));
+      spec.getCloudInitBuilder().setHostname(GuestNames.hostnameOf(vmName));
     }
     Disks.requireSlots(spec.build(), image);
     return spec.build();

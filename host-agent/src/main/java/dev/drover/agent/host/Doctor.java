@@ -2,7 +2,7 @@ package dev.drover.agent.host;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.drover.agent.provisioning.DiskTool;
+import dev.drover.agent.linux.DiskTool;
 import dev.drover.agent.vm.RunDirectory;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;

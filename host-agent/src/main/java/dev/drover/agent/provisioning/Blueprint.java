@@ -5,6 +5,7 @@ import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Machine.Access;
 import dev.drover.agent.vmm.Machine.Disk;
 import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.settings.GuestNames;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.DataDisk;
@@ -17,7 +18,6 @@ import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Set;
-import java.util.regex.Pattern;
 
 /**
  * Decides from an assignment alone what its VM consists of, so that every host builds the same.
@@ -30,8 +30,6 @@ import java.util.regex.Pattern;
  * </pre>
  */
 public record Blueprint(Assignment assignment) {
-  private static final Pattern DATA_SERIAL =
-      Pattern.compile("(?!(root|cidata)$|cocoon-)[a-z][a-z0-9_-]{0,19}");
 
   /** What a disk holds when it is new. */
   sealed interface Content {}
@@ -52,7 +50,7 @@ public record Blueprint(Assignment assignment) {
   public Blueprint {
     Set<String> serials = new HashSet<>();
     for (DataDisk disk : assignment.getSpec().getDataDisksList()) {
-      if (!DATA_SERIAL.matcher(disk.getSerial()).matches() || !serials.add(disk.getSerial())) {
+      if (!GuestNames.isDataSerial(disk.getSerial()) || !serials.add(disk.getSerial())) {
         throw new DroverException(
             ErrorReason.INVALID_REQUEST,
             "a data disk's serial is malformed, reserved or used twice; choose another");
@@ -72,9 +70,7 @@ public record Blueprint(Assignment assignment) {
   /** Returns the guest's host name. */
   public String hostname() {
     String chosen = assignment.getSpec().getCloudInit().getHostname();
-    return chosen.isEmpty()
-        ? assignment.getName().replaceAll("[^A-Za-z0-9]+", "-").replaceFirst("-$", "")
-        : chosen;
+    return chosen.isEmpty() ? GuestNames.hostnameOf(assignment.getName()) : chosen;
   }
 
   /** Returns the machine, with no room to grow. */

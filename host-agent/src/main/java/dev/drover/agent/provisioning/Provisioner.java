@@ -2,6 +2,7 @@ package dev.drover.agent.provisioning;
 
 import com.google.protobuf.ByteString;
 import dev.drover.agent.blobs.BlobStore;
+import dev.drover.agent.linux.DiskTool;
 import dev.drover.agent.provisioning.Blueprint.Fresh;
 import dev.drover.agent.provisioning.Blueprint.FromImage;
 import dev.drover.agent.provisioning.Blueprint.FromSnapshot;

@@ -3,6 +3,7 @@ package dev.drover.agent.provisioning;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.ByteString;
+import dev.drover.agent.linux.DiskTool;
 import dev.drover.agent.testing.OneVmFixture;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.vmm.Machine;

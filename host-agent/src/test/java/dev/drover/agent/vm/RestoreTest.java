@@ -97,7 +97,7 @@ class RestoreTest extends SnapshotFixture {
     "shape, INVALID_SNAPSHOT, shape",
     "name, INVALID_SNAPSHOT, outside the snapshot",
     "memory, INVALID_SNAPSHOT, lacks",
-    "bit, DATA_CORRUPT, root.raw",
+    "bit, DATA_CORRUPT, does not match its digest",
     "blob, IMAGE_UNAVAILABLE, no host has it"
   })
   void whatCannotWorkIsRefusedWithTheVmUntouched(String flaw, ErrorReason reason, String words)

@@ -3,14 +3,12 @@ package dev.drover.agent.exports.cocoon;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.exports.files.Refusal;
 import dev.drover.agent.images.content.Refusals;
+import dev.drover.settings.GuestNames;
 import java.util.List;
-import java.util.regex.Pattern;
 
 /** An export's cocoon.json: the disks that its VM had, in order, and how it booted. */
 record Sidecar(List<Sidecar.Disk> disks, JsonNode boot) {
   static final String FILE_NAME = "cocoon.json";
-
-  private static final Pattern DATA_SERIAL = Pattern.compile("(?!cocoon-)[a-z][a-z0-9_-]{0,19}");
 
   enum Role {
     LAYER,
@@ -72,7 +70,7 @@ record Sidecar(List<Sidecar.Disk> disks, JsonNode boot) {
       String fileSystem = entry.path("fstype").asText();
       String mountPoint = entry.path("mount_point").asText();
       require(
-          DATA_SERIAL.matcher(disk.serial()).matches(),
+          GuestNames.isDataSerial(disk.serial()),
           name + " has the bad serial " + Refusals.quote(disk.serial()));
       require(
           fileSystem.equals("ext4") || fileSystem.equals("none"),

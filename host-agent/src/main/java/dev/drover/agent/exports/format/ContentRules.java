@@ -3,6 +3,7 @@ package dev.drover.agent.exports.format;
 import dev.drover.agent.exports.files.ImportLimits;
 import dev.drover.agent.exports.files.Refusal;
 import dev.drover.agent.images.content.Refusals;
+import dev.drover.settings.GuestNames;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Image;
@@ -31,8 +32,6 @@ public final class ContentRules {
 
   private static final String CIDATA_DISK = "cidata.raw";
   private static final Pattern LABEL_KEY = Pattern.compile("[A-Za-z0-9][A-Za-z0-9._/-]{0,127}");
-  private static final Pattern SERIAL =
-      Pattern.compile("(?!root$|cidata$|cocoon-)[a-z][a-z0-9_-]{0,19}");
   private static final Pattern RESERVED_NAME =
       Pattern.compile("|snapshot\\.json|kernel|initrd|layer\\d+\\.erofs");
   private static final Pattern DIGEST = Pattern.compile("blocks-v1:[0-9a-f]{64}");
@@ -128,7 +127,9 @@ public final class ContentRules {
     }
     require(spec.getDataDisksCount() <= 8, "it has more than 8 data disks");
     for (DataDisk disk : spec.getDataDisksList()) {
-      requireMatch(SERIAL, disk.getSerial(), "disk serial");
+      require(
+          GuestNames.isDataSerial(disk.getSerial()),
+          Refusals.quote(disk.getSerial()) + " is not a valid disk serial");
       String name = disk.getSerial() + ".raw";
       if (!disk.getReadOnly() || sizes.containsKey(name)) {
         takeDisk(sizes, name, disk.getSizeBytes());

@@ -7,8 +7,8 @@ import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.images.content.Allowance;
 import dev.drover.agent.images.content.FileFormat;
 import dev.drover.agent.images.content.Refusals;
+import dev.drover.agent.linux.DiskTool;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
@@ -110,20 +110,12 @@ public final class Qcow2 {
     }
   }
 
-  private static Outcome qemuImg(String... arguments) throws InterruptedException {
-    var command = new ProcessBuilder("qemu-img").redirectErrorStream(true);
+  private static Outcome qemuImg(String... arguments) throws IOException, InterruptedException {
+    var command =
+        new ProcessBuilder(DiskTool.QEMU_IMG.locate().toString()).redirectErrorStream(true);
     command.command().addAll(List.of(arguments));
     command.environment().put("LC_ALL", "C");
-    Process process;
-    try {
-      process = command.start();
-    } catch (IOException e) {
-      throw new DroverException(
-          ErrorReason.UNSUPPORTED,
-          "a qcow2 image needs qemu-img, which this host cannot run; install qemu-utils (Debian,"
-              + " Ubuntu) or qemu-img (Fedora), or give a raw image",
-          e);
-    }
+    Process process = command.start();
     try {
       // A pipe, since a full disk must not swallow the message that says so.
       var firstLine =

@@ -44,8 +44,8 @@ class QemuDriverTest {
     assertThat(driver().command(cloudMachine(), Origin.BOOT))
         .containsSequence("-bios", Machine.FIRMWARE)
         .contains(
-            "virtio-blk-pci,drive=root,serial=root,bootindex=0",
-            "virtio-blk-pci,drive=cidata,serial=cidata")
+            "virtio-blk-pci,drive=root,serial=root,num-queues=1,bootindex=0",
+            "virtio-blk-pci,drive=cidata,serial=cidata,num-queues=1")
         .anyMatch(
             argument -> argument.contains("file=cidata.raw") && argument.contains("readonly=on"))
         .doesNotContain("-kernel")
@@ -61,6 +61,7 @@ class QemuDriverTest {
         .containsSequence("-smp", "2,maxcpus=8")
         .containsSequence("-incoming", "defer")
         .contains(
+            "virtio-blk-pci,drive=cidata,serial=cidata,num-queues=1",
             "memory-backend-file,id=pc.ram,size=1056768,mem-path=saved/memory-ranges,share=off",
             "virtio-mem-pci,id=plugged,memdev=room,block-size=2M,requested-size=4194304");
   }

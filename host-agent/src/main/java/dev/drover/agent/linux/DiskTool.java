@@ -1,4 +1,4 @@
-package dev.drover.agent.provisioning;
+package dev.drover.agent.linux;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
@@ -51,7 +51,7 @@ public enum DiskTool {
                         .formatted(neededBy, fileName, packageName)));
   }
 
-  void run(Path directory, Duration limit, List<String> arguments)
+  public void run(Path directory, Duration limit, List<String> arguments)
       throws IOException, InterruptedException {
     List<String> command = new ArrayList<>(List.of(locate().toString()));
     command.addAll(arguments);
