@@ -76,7 +76,7 @@ class CloneAndRestoreTest {
     assertThat(
             shell.run(
                 "vm clone warm --name b --host h --label k=v --cpus 2 --memory 1G --storage 2G"
-                    + " --on-demand --no-direct-io"))
+                    + " --on-demand --no-direct-io --bandwidth 1M"))
         .isEqualTo(new Result(0, "b\n", ""));
     var options =
         ResumeOptions.newBuilder()
@@ -84,7 +84,8 @@ class CloneAndRestoreTest {
             .setMemoryBytes(1L << 30)
             .setStorageBytes(2L << 30)
             .setOnDemand(true)
-            .setNoDirectIo(true);
+            .setNoDirectIo(true)
+            .setBandwidthBytes(1 << 20);
     assertThat(clones.requests().getFirst().toBuilder().clearRequestId().build())
         .isEqualTo(
             CloneVmRequest.newBuilder()
@@ -106,7 +107,7 @@ class CloneAndRestoreTest {
     operations.watches.sendThenEnd(List.of(done("b-2")));
 
     assertThat(shell.run("vm clone warm --count 3"))
-        .isEqualTo(new Result(1, "b-2\nb-3\n", "drover: it does not fit\n"));
+        .isEqualTo(new Result(1, "b-2\nb-3\n", "drover: b-1: it does not fit\n"));
   }
 
   @Test

@@ -170,7 +170,7 @@ final class ControlPlane implements AutoCloseable {
                 new Imports(store, agents, intake, fetcher, validator::check),
                 validator,
                 streams),
-            new OperationApi(store, changes, pulls, migrations, copiers, feed, streams),
+            new OperationApi(store, changes, restores, pulls, migrations, copiers, feed, streams),
             new EventApi(store, streams),
             new GuestApi(new Guests(store, agents, timeScale), validator, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));

@@ -18,6 +18,7 @@ import dev.drover.agent.v1.VmReport;
 import dev.drover.control.store.Digests;
 import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImportSnapshotHeader;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Placement;
@@ -98,19 +99,35 @@ final class CloneTest {
   }
 
   @Test
-  void aCloneWaitsForAFittingCpuAndOutlivesItsSnapshot() {
+  void aCloneThatNoHostCanResumeIsRefusedAndLeavesNothing() {
     FakeAgent two = cluster.addHost("two", 4);
     two.hello.getCpuBuilder().clearFeatures();
+    two.connect();
+    var request = cloning("gold", "copy").setPlacement(Placement.newBuilder().setHost("two"));
+
+    assertFails(
+        () -> snapshots.cloneVm(request), ErrorReason.SNAPSHOT_MISMATCH, "without sse2", "--cold");
+
+    cluster.succeeded(
+        snapshots.cloneVm(
+            request.setOptions(ResumeOptions.newBuilder().setCold(true).setBandwidthBytes(7))));
+    assertThat(two.lastRestoration().getBandwidthBytes()).isEqualTo(7);
+  }
+
+  @Test
+  void aCloneWaitsForRoomAndOutlivesItsSnapshot() {
+    FakeAgent two = cluster.addHost("two", 1);
+    two.hello.getCapacityBuilder().setMemoryBytes(1);
     two.connect();
     Operation clone =
         snapshots.cloneVm(
             cloning("gold", "copy").setPlacement(Placement.newBuilder().setHost("two")));
-    cluster.assertEndsWith(clone, NO_HOST_FITS, "without sse2", "--cold");
+    cluster.assertEndsWith(clone, NO_HOST_FITS, "memory");
     snapshots.delete("gold");
     cluster.collect(false);
     assertThat(one.blobs).containsAll(Digests.of(saved.getContent()));
 
-    two.hello.getCpuBuilder().addFeatures("sse2");
+    two.hello.getCapacityBuilder().setMemoryBytes(1L << 30);
     two.connect();
 
     eventually(() -> assertThat(cluster.vm("copy").getState()).isEqualTo(Vm.State.RUNNING));

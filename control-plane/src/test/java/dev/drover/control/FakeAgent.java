@@ -20,6 +20,7 @@ import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Garbage;
 import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
@@ -208,6 +209,9 @@ final class FakeAgent {
   private void obey(Assignment assignment) throws InterruptedException {
     Optional<DroverException> failure = Optional.empty();
     try {
+      if (assignment.getOrder().getCancelled()) {
+        throw new DroverException(ErrorReason.OPERATION_CANCELLED, "cancelled");
+      }
       if (isNew(assignment)) {
         checkpoints.pass(assignment.getOrder().getVerb().name());
       }

@@ -15,7 +15,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
 import dev.drover.control.store.Digests;
+import dev.drover.v1.CancelOperationRequest;
+import dev.drover.v1.ListSnapshotsRequest;
 import dev.drover.v1.Operation;
+import dev.drover.v1.OperationServiceGrpc;
 import dev.drover.v1.ResumeOptions;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.StopVmRequest;
@@ -72,6 +75,36 @@ final class RestoreTest {
     one.connect();
     assertFails(
         () -> snapshots.restore(restoring("web", "gold")), SNAPSHOT_MISMATCH, "9.0.0", "--cold");
+  }
+
+  @Test
+  void aCancelGoesToTheHostInTheSameGeneration() {
+    one.checkpoints.hold("RESTORE");
+    Operation restore = snapshots.restore(restoring("web", "gold").setOptions(TWO_CPUS));
+
+    var _ =
+        OperationServiceGrpc.newBlockingStub(cluster.admin())
+            .cancelOperation(
+                CancelOperationRequest.newBuilder().setOperation(restore.getId()).build());
+
+    cluster.assertEndsWith(restore, OPERATION_CANCELLED);
+    assertThat(cluster.now(restore).getState()).isEqualTo(Operation.State.CANCELLED);
+    assertThat(allocatedCpus()).isEqualTo(1);
+  }
+
+  @Test
+  void aDeletedVmsSnapshotsAreStillListedByItsName() {
+    cluster.run("other");
+    snapshots.save("other", "silver");
+    cluster.succeeded(cluster.delete("web"));
+
+    assertThat(
+            snapshots
+                .service()
+                .listSnapshots(ListSnapshotsRequest.newBuilder().setVm("web").build())
+                .getSnapshotsList())
+        .extracting(Snapshot::getName)
+        .containsExactly("gold");
   }
 
   @Test

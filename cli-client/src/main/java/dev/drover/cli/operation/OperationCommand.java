@@ -86,7 +86,7 @@ public final class OperationCommand {
           List<String> operations) {
     return invocation.forEach(
         operations,
-        reference -> new OperationWatch(invocation, get(reference)).awaitSuccess(),
+        reference -> new OperationWatch(invocation, get(reference)).awaitSuccess(operations.size()),
         Operation::getId);
   }
 

@@ -23,11 +23,16 @@ public final class OperationWatch {
     this.operation = operation;
   }
 
-  /** Returns the operation once it has succeeded, or throws its error. */
-  public Operation awaitSuccess() {
+  /**
+   * Returns the operation once it has succeeded, or throws its error. That names its target if the
+   * command waits for {@code total} operations, and those are several.
+   */
+  public Operation awaitSuccess(int total) {
     Operation ended = awaitEnd();
     if (ended.getState() != Operation.State.SUCCEEDED) {
-      throw DroverException.from(ended.getError());
+      DroverException failure = DroverException.from(ended.getError());
+      boolean named = ended.getError().getMessage().contains("'" + ended.getTargetName() + "'");
+      throw total > 1 && !named ? failure.withContext(ended.getTargetName()) : failure;
     }
     return ended;
   }

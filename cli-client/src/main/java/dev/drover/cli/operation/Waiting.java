@@ -33,7 +33,8 @@ public final class Waiting {
       return invocation.forEach(
           references,
           begin
-              .andThen(begun -> new OperationWatch(invocation, begun).awaitSuccess())
+              .andThen(
+                  begun -> new OperationWatch(invocation, begun).awaitSuccess(references.size()))
               .andThen(result),
           describe);
     }

@@ -45,6 +45,15 @@ final class Resuming {
     sizes.setStorageBytes(size.bytes());
   }
 
+  @Option(
+      names = "--bandwidth",
+      paramLabel = "SIZE",
+      description = "The most to send each second, if the host must fetch the snapshot.")
+  void bandwidth(DataSize size) {
+    Usage.requirePositive(command, "--bandwidth", size.bytes());
+    sizes.setBandwidthBytes(size.bytes());
+  }
+
   ResumeOptions toOptions() {
     Usage.refuseIf(command, onDemand && cold, "--cold loads no memory; leave out --on-demand");
     return sizes.setOnDemand(onDemand).setCold(cold).setNoDirectIo(noDirectIo).build();

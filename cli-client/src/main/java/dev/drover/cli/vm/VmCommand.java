@@ -202,7 +202,7 @@ public final class VmCommand {
     if (waiting.isSkipped()) {
       invocation.printer().one(started, Operation::getId);
     } else {
-      Operation done = new OperationWatch(invocation, started).awaitSuccess();
+      Operation done = new OperationWatch(invocation, started).awaitSuccess(1);
       invocation.printer().one(resultOf(done), moved -> summary(moved, done.getMigration()));
     }
   }

@@ -11,6 +11,7 @@ import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.vms.VmChanges;
+import dev.drover.control.vms.VmRestores;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.CancelOperationRequest;
@@ -26,6 +27,7 @@ import io.grpc.stub.StreamObserver;
 public final class OperationApi extends OperationServiceImplBase {
   private final Store store;
   private final VmChanges changes;
+  private final VmRestores restores;
   private final Pulls pulls;
   private final Migrations migrations;
   private final Copiers copiers;
@@ -35,6 +37,7 @@ public final class OperationApi extends OperationServiceImplBase {
   public OperationApi(
       Store store,
       VmChanges changes,
+      VmRestores restores,
       Pulls pulls,
       Migrations migrations,
       Copiers copiers,
@@ -42,6 +45,7 @@ public final class OperationApi extends OperationServiceImplBase {
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
+    this.restores = restores;
     this.pulls = pulls;
     this.migrations = migrations;
     this.copiers = copiers;
@@ -87,12 +91,13 @@ public final class OperationApi extends OperationServiceImplBase {
     switch (operation.getKind()) {
       case COPY_SNAPSHOT -> copiers.cancel(tx, operation);
       case CREATE_VM, CLONE_VM -> changes.cancelCreate(tx, operation);
+      case RESTORE_VM -> restores.cancel(tx, operation);
       case PULL_IMAGE -> pulls.cancel(tx, operation);
       case MIGRATE_VM -> migrations.cancel(tx, operation);
       default ->
           throw cannotCancel(
               operation,
-              "only a pull, a create, a clone, a copy or a migration can be; wait for it");
+              "only a pull, a create, a clone, a restore, a copy or a migration can be; wait for it");
     }
     return tx.operations().get(operation.getId());
   }

@@ -10,9 +10,11 @@ import dev.drover.control.snapshots.Snapshots;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.CopySnapshotRequest;
 import dev.drover.v1.DeleteSnapshotRequest;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ExportSnapshotRequest;
 import dev.drover.v1.ExportSnapshotResponse;
 import dev.drover.v1.GetSnapshotRequest;
@@ -22,6 +24,7 @@ import dev.drover.v1.ListSnapshotsResponse;
 import dev.drover.v1.Operation;
 import dev.drover.v1.SaveSnapshotRequest;
 import dev.drover.v1.Snapshot;
+import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.SnapshotServiceGrpc.SnapshotServiceImplBase;
 import io.grpc.stub.StreamObserver;
 import java.util.function.Predicate;
@@ -115,14 +118,30 @@ public final class SnapshotApi extends SnapshotServiceImplBase {
     return tx.requests().once(request.getRequestId(), request, Snapshot.parser(), delete);
   }
 
+  /** A VM that is gone is known by the whole id or name that its snapshots have kept. */
+  private static Predicate<SnapshotContent> savedFrom(Transaction tx, String reference) {
+    if (reference.isEmpty()) {
+      return _ -> true;
+    }
+    try {
+      String id = tx.vms().resolve(reference).getVm().getId();
+      return content -> content.getVmId().equals(id);
+    } catch (DroverException e) {
+      if (e.reason() != ErrorReason.RESOURCE_NOT_FOUND) {
+        throw e;
+      }
+      return content ->
+          content.getVmId().equals(reference) || content.getVmName().equals(reference);
+    }
+  }
+
   private static ListSnapshotsResponse list(Transaction tx, ListSnapshotsRequest request) {
     Paging paging = Paging.of(tx, "snapshots", request.getPageSize(), request.getPageToken());
-    String vmId =
-        request.getVm().isEmpty() ? "" : tx.vms().resolve(request.getVm()).getVm().getId();
+    Predicate<SnapshotContent> ofVm = savedFrom(tx, request.getVm());
     Predicate<Snapshot> selected =
         snapshot ->
             Paging.selects(request.getSelectorMap(), snapshot.getLabelsMap())
-                && (vmId.isEmpty() || vmId.equals(snapshot.getContent().getVmId()));
+                && ofVm.test(snapshot.getContent());
     Page<Snapshot> page =
         tx.snapshots()
             .page(paging.request(), record -> selected.test(record.getSnapshot()))

@@ -154,7 +154,7 @@ public final class Bases {
   private static String howToGet(SnapshotBase base) {
     return sourceOf(base)
         .map(source -> "get the image with 'drover image pull %s'".formatted(source))
-        .orElse("add the image with 'drover image import'");
+        .orElse("add its image, with the very same files, by 'drover image import'");
   }
 
   private static String describe(ImageFile file) {

@@ -2,8 +2,10 @@ package dev.drover.control.scheduling;
 
 import dev.drover.v1.Host;
 import dev.drover.v1.Scheduling;
+import java.util.HashSet;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 
 /**
  * The scheduler's answer.
@@ -16,6 +18,16 @@ public record Decision(Optional<Host> host, Scheduling explanation) {
   public boolean metUnlikeHost() {
     return explanation.containsRejectedHosts(Filter.DRIVER.key())
         || explanation.containsRejectedHosts(Filter.CPU_MODEL.key());
+  }
+
+  /**
+   * Returns whether every host that was allowed has the wrong VMM or CPU, so that room is no help.
+   */
+  public static boolean metOnlyUnlikeHosts(Scheduling explanation) {
+    Set<String> reasons = new HashSet<>(explanation.getRejectedHostsMap().keySet());
+    reasons.remove(Filter.HOST.key());
+    return !reasons.isEmpty()
+        && Set.of(Filter.DRIVER.key(), Filter.CPU_MODEL.key()).containsAll(reasons);
   }
 
   static Decision chosen(Host host, String why) {

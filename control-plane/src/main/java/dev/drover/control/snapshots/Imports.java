@@ -18,6 +18,7 @@ import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Host;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImportSnapshotHeader;
@@ -110,6 +111,12 @@ public final class Imports {
     Snapshot.Builder snapshot = checked.toBuilder().setId(Ids.next());
     if (!header.getStaged() && checked.getName().isEmpty()) {
       snapshot.setName(tx.snapshots().inventName("imported"));
+    }
+    if (header.getName().isEmpty() && tx.snapshots().named(checked.getName()).isPresent()) {
+      throw new DroverException(
+          ErrorReason.NAME_TAKEN,
+          "there is a snapshot named '%s' already; import this one with --name"
+              .formatted(checked.getName()));
     }
     return Snapshots.add(tx, snapshot.build(), "imported");
   }

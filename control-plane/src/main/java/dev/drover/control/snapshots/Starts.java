@@ -62,17 +62,18 @@ public final class Starts {
 
   private List<Operation> beginClones(Transaction tx, CloneVmRequest request) {
     Snapshot snapshot = Snapshots.withUserData(Snapshots.resolve(tx, request.getSnapshot()));
+    String id = Snapshots.isStaged(snapshot) ? "" : snapshot.getId();
     Restoration restoration = Restorations.of(snapshot, request.getOptions());
     SnapshotContent content = restoration.getContent();
     Optional<ImageSource> source = Bases.sourceOf(content.getBase());
     if (request.hasPull() && source.isPresent() && Bases.find(tx, content).isEmpty()) {
       List<Operation> waiting =
-          clones.createWithoutBase(tx, request, snapshot.getId(), restoration, source.get());
+          clones.createWithoutBase(tx, request, id, restoration, source.get());
       waiting.forEach(operation -> pulls.pullFor(tx, operation, source.get(), request.getPull()));
       return waiting;
     }
     Restoration complete = restoration.toBuilder().setContent(Bases.require(tx, content)).build();
-    return clones.create(tx, request, snapshot.getId(), complete);
+    return clones.create(tx, request, id, complete);
   }
 
   private static CloneVmResponse responseOf(List<Operation> operations) {

@@ -37,6 +37,7 @@ public final class Restorations {
     return Restoration.newBuilder()
         .setContent(content)
         .setSpec(spec)
+        .setBandwidthBytes(options.getBandwidthBytes())
         .setOnDemand(options.getOnDemand() && content.hasMemory())
         .build();
   }

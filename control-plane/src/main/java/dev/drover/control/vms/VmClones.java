@@ -5,14 +5,17 @@ import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 import dev.drover.agent.v1.Restoration;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.scheduling.Decision;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.ResourceTable;
 import dev.drover.control.store.Transaction;
 import dev.drover.settings.ImageSource;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.CloneVmRequest;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Placement;
+import dev.drover.v1.Scheduling;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.Vm;
 import java.util.ArrayList;
@@ -31,7 +34,7 @@ public final class VmClones {
   public List<Operation> create(
       Transaction tx, CloneVmRequest request, String snapshotId, Restoration restoration) {
     return each(
-        tx, request, snapshotId, restoration, (vm, operation) -> creates.place(tx, vm, operation));
+        tx, request, snapshotId, restoration, (vm, operation) -> placeOrRefuse(tx, vm, operation));
   }
 
   /** Makes clones that are PENDING until their base has been pulled. */
@@ -47,6 +50,16 @@ public final class VmClones {
         snapshotId,
         restoration,
         (vm, operation) -> VmCreates.awaitPull(tx, vm, operation, source));
+  }
+
+  /** A clone may wait for room, but is refused if no host can resume its memory. */
+  private Operation placeOrRefuse(Transaction tx, VmRecord record, Operation.Builder operation) {
+    Operation placed = creates.place(tx, record, operation);
+    Scheduling why = placed.getVm().getScheduling();
+    if (record.getRestoration().getContent().hasMemory() && Decision.metOnlyUnlikeHosts(why)) {
+      throw new DroverException(ErrorReason.SNAPSHOT_MISMATCH, why.getSummary());
+    }
+    return placed;
   }
 
   private static List<Operation> each(

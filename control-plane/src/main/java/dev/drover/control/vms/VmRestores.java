@@ -61,6 +61,13 @@ public final class VmRestores {
         Operations.draft(Operation.Kind.RESTORE_VM, vm, request.getRequestId()));
   }
 
+  /** Asks the host to call a restore off. It goes on if it has touched the VM already. */
+  public void cancel(Transaction tx, Operation operation) {
+    VmRecord.Builder record = tx.vms().get(operation.getTargetId()).toBuilder();
+    record.getOrderBuilder().setCancelled(true);
+    placements.assign(tx, tx.vms().save(record.build(), "cancelling its restore"));
+  }
+
   /** Returns the VM as its RESTORE order has left it, and frees what it no longer needs. */
   VmRecord end(Transaction tx, VmRecord record, boolean succeeded) {
     VmRecord ended = succeeded ? VmRecords.restored(record) : VmRecords.withoutRestoration(record);

@@ -5,11 +5,13 @@ import dev.drover.agent.v1.BlobServiceGrpc;
 import dev.drover.agent.v1.BlockMessage;
 import dev.drover.agent.v1.Peer;
 import dev.drover.agent.v1.ReadBlobRequest;
+import dev.drover.settings.DataSize;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.blocks.BlobReceiver;
 import dev.drover.transport.blocks.BlockIndex;
 import dev.drover.transport.blocks.Manifest;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.DiskSpace;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.ErrorReason;
@@ -29,6 +31,11 @@ final class BlobReader {
   private static final Logger log = LoggerFactory.getLogger(BlobReader.class);
   private static final int ATTEMPTS = 4;
   private static final Duration FIRST_RETRY_DELAY = Duration.ofMillis(250);
+
+  /** A sender that goes away in mid-transfer, as for a restart, gets two minutes to come back. */
+  private static final int LOOKS_FOR_LOST_SENDER = 60;
+
+  private static final Duration BETWEEN_LOOKS = Duration.ofSeconds(2);
 
   private final BlobStore store;
   private final Function<BlobDigest, Peer> locator;
@@ -50,12 +57,25 @@ final class BlobReader {
     BlobDigest digest = fetch.blob().digest();
     boolean frugal = true;
     int failures = 0;
+    int looks = 0;
     while (!store.has(digest)) {
       long before = fetch.progress().getDoneBytes();
       try {
         readFrom(locator.apply(digest), fetch, frugal);
         frugal = false;
+      } catch (IOException e) {
+        if (!Thread.currentThread().isInterrupted()) {
+          // The disk may be full, and the guests need the space more than a later transfer does.
+          Files.deleteIfExists(store.partialPath(digest));
+        }
+        throw e;
       } catch (DroverException e) {
+        if (e.reason() == ErrorReason.IMAGE_UNAVAILABLE
+            && before > 0
+            && ++looks <= LOOKS_FOR_LOST_SENDER) {
+          ticker.sleep(BETWEEN_LOOKS);
+          continue;
+        }
         failures = fetch.progress().getDoneBytes() > before ? 1 : failures + 1;
         if (failures == ATTEMPTS
             || e.reason() == ErrorReason.IMAGE_UNAVAILABLE
@@ -108,6 +128,8 @@ final class BlobReader {
               .build();
       stream.send(opening);
       fetch.count(opening);
+      exchange(stream, fetch, receiver);
+      requireRoom(fetch.blob().digest(), receiver.announcedBytes());
       while (!receiver.atEndOfPass()) {
         exchange(stream, fetch, receiver);
       }
@@ -120,6 +142,14 @@ final class BlobReader {
     } finally {
       keepWhatArrived(receiver);
       fetch.reached(receiver.doneBytes(), receiver.announcedBytes());
+    }
+  }
+
+  private void requireRoom(BlobDigest digest, long dataBytes) throws IOException {
+    if (dataBytes - DiskSpace.takenBy(store.partialPath(digest)) > store.freeBytes()) {
+      throw new IOException(
+          "the host's disk is too full for its %s; make room with `drover gc`"
+              .formatted(new DataSize(dataBytes)));
     }
   }
 

@@ -25,6 +25,9 @@ import java.util.concurrent.CopyOnWriteArrayList;
  * then finds it there has it until the pin is closed.
  */
 public final class BlobStore {
+  /** What no import or transfer takes of the disk. */
+  public static final long RESERVED_BYTES = 64 << 20;
+
   private final Path whole;
   private final Path partial;
   private final Path uploads;
@@ -32,6 +35,7 @@ public final class BlobStore {
   private final Manifests manifests;
   private final List<Runnable> listeners = new CopyOnWriteArrayList<>();
   private final Set<Pin> pins = new HashSet<>();
+  private final Set<BlobDigest> damaged = new HashSet<>();
 
   /** Keeps a blob, or a scratch directory, from being deleted. Closing it twice is harmless. */
   final class Pin implements AutoCloseable {
@@ -86,8 +90,20 @@ public final class BlobStore {
     return whole.resolve(digest.hex());
   }
 
+  /**
+   * Has the next claim fetch a blob again. Its file stays until then, since it may be the only one.
+   */
+  public synchronized void markDamaged(BlobDigest digest) {
+    damaged.add(digest);
+  }
+
   synchronized boolean has(BlobDigest digest) {
-    return Files.exists(path(digest));
+    return Files.exists(path(digest)) && !damaged.contains(digest);
+  }
+
+  /** Returns how much more may be written, given that running guests write to this disk too. */
+  long freeBytes() throws IOException {
+    return Files.getFileStore(whole).getUsableSpace() - RESERVED_BYTES;
   }
 
   Path partialPath(BlobDigest digest) {
@@ -165,6 +181,7 @@ public final class BlobStore {
       // A blob that is here already is replaced, which mends a damaged one.
       for (Map.Entry<BlobDigest, Path> file : files.entrySet()) {
         Files.move(file.getValue(), path(file.getKey()), StandardCopyOption.ATOMIC_MOVE);
+        damaged.remove(file.getKey());
       }
       DurableFiles.sync(whole);
     } catch (IOException e) {

@@ -87,7 +87,7 @@ public final class Chore {
       device=/dev/${disk##*/}
       root=$(awk '$2 == "/" { source = $1 } END { print source }' /proc/mounts)
       case $root in "$device"[0-9]*)
-        growpart "$device" "${root#"$device"}" || exit
+        growpart "$device" "${root#"$device"}" || [ $? = 1 ] || exit # 1: it is as large already
         device=$root
       esac
       resize2fs "$device" || xfs_growfs /
@@ -116,8 +116,8 @@ public final class Chore {
         new Chore("host name and machine id", RENAME, ByteString.EMPTY, hostname, machineId));
   }
 
-  /** Returns what has a guest use all that its machine has grown by. */
-  public static List<Chore> growth(Machine before, Machine after) {
+  /** Returns what has a guest use the CPUs and memory that were plugged in. */
+  public static List<Chore> hotPlug(Machine before, Machine after) {
     List<Chore> chores = new ArrayList<>();
     if (after.cpus() > before.cpus()) {
       chores.add(new Chore("online CPUs", ONLINE_CPUS, ByteString.EMPTY, after.cpus()));
@@ -126,16 +126,17 @@ public final class Chore {
       long bytes = after.shape().getBootMemoryBytes() + after.pluggedBytes();
       chores.add(new Chore("online memory", ONLINE_MEMORY, ByteString.EMPTY, bytes));
     }
-    for (Machine.Disk disk : after.disksGrownSince(before)) {
-      chores.add(
-          new Chore(
-              "file system size",
-              GROW_FILE_SYSTEM,
-              ByteString.EMPTY,
-              disk.name(),
-              disk.sizeBytes() / SECTOR_BYTES));
-    }
     return chores;
+  }
+
+  /** Returns what grows the root file system to the size of its disk. */
+  public static Chore fileSystemOf(Machine.Disk disk) {
+    return new Chore(
+        "file system size",
+        GROW_FILE_SYSTEM,
+        ByteString.EMPTY,
+        disk.name(),
+        disk.sizeBytes() / SECTOR_BYTES);
   }
 
   /** Names what stays as it was in the snapshot unless this is done. */

@@ -9,14 +9,15 @@ final class GuestCpu {
   static final CpuModel EMULATED = CpuModel.newBuilder().setVendor("emulated").build();
 
   /**
-   * The instruction sets among a CPU's flags. The others tell of power management, microcode and
-   * the host's kernel, and differ between hosts that can resume each other's guests.
+   * The flags of a CPU that stand for instructions. The others tell of power management, microcode
+   * and the host's kernel, and differ between hosts that can resume each other's guests.
    */
   private static final Pattern INSTRUCTIONS =
       Pattern.compile(
           "s?sse.*|pni|avx.*|amx.*|fma4?|f16c|xop|v?aes|v?pclmulqdq|sha_ni|gfni|bmi[12]|abm|adx"
               + "|popcnt|movbe|movdir.*|cx16|rdrand|rdseed|rdpid|rdtscp|xsave.*|fsgsbase|clflushopt"
-              + "|clwb|clzero|serialize|smep|smap|pku|umip|pcid|invpcid|pdpe1gb|la57|rtm|hle");
+              + "|clwb|clzero|serialize|smep|smap|pku|umip|pcid|invpcid|pdpe1gb|la57|rtm|hle"
+              + "|erms|fsrm|fsrs|waitpkg|cldemote|tsxldtrk|md_clear|flush_l1d|lahf_lm|3dnowprefetch");
 
   private GuestCpu() {}
 

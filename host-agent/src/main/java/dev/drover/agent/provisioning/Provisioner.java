@@ -36,7 +36,6 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
           ErrorReason.INVALID_IMAGE, "the image has neither a kernel nor a disk; import it again");
     }
     make(blueprint.disks());
-    sync();
   }
 
   /** Makes the files that a migration fills. Only what the image holds can spare it any work. */
@@ -49,11 +48,10 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
                         ? new PlannedDisk(plan.disk(), Fresh.ZEROS)
                         : plan)
             .toList());
-    sync();
   }
 
   /**
-   * Makes the files from a snapshot's disks, and leaves syncing them to the caller.
+   * Makes the files from a snapshot's disks.
    *
    * @param saved the disks, by the names of their files
    * @param newIdentity whether the snapshot's NoCloud disk is another VM's
@@ -81,13 +79,6 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
     make(disks);
   }
 
-  private void sync() throws IOException {
-    for (PlannedDisk plan : blueprint.disks()) {
-      DurableFiles.sync(directory.resolve(plan.disk().file()));
-    }
-    DurableFiles.sync(directory);
-  }
-
   private void make(List<PlannedDisk> disks) throws IOException, InterruptedException {
 
     if (disks.size() > Machine.MAX_DISKS) {
@@ -110,6 +101,7 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
         makeOwn(plan);
       }
     }
+    DurableFiles.sync(directory);
   }
 
   private void makeOwn(PlannedDisk plan) throws IOException, InterruptedException {
@@ -127,6 +119,7 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
         case Fresh.ZEROS -> {}
       }
 
+      DurableFiles.sync(draft);
       Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
     } finally {
       Files.deleteIfExists(draft);

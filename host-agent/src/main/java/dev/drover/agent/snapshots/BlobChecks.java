@@ -32,9 +32,10 @@ public final class BlobChecks {
     try (SparseFile file = SparseFile.openForReading(store.path(digest))) {
       if (!BlobDigest.of(file).equals(digest)) {
         forget(digest);
+        store.markDamaged(digest);
         throw new DroverException(
             ErrorReason.DATA_CORRUPT,
-            "this host's copy of the snapshot's %s does not match its digest; use another host, or import the snapshot again"
+            "this host's copy of the snapshot's %s does not match its digest; try again to fetch it from another host, or import the snapshot again"
                 .formatted(name));
       }
     }

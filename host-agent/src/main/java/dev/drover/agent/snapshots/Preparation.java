@@ -62,6 +62,9 @@ public final class Preparation {
       if (plan.resumes()) {
         plan.check(host.platform(), target.kind(), machine(plan.start()), machine(plan.result()));
       }
+      if (plan.restoration().getOnDemand()) {
+        target.driver().requireOnDemand();
+      }
       plan.content().getFilesList().forEach(this::checkName);
       blobs = claim(progress);
     } catch (RuntimeException e) {
@@ -108,6 +111,7 @@ public final class Preparation {
         FetchBlobsRequest.newBuilder()
             .addAllImageFiles(plan.content().getBase().getFilesList())
             .addAllSnapshotFiles(ownFiles())
+            .setBandwidthBytes(plan.restoration().getBandwidthBytes())
             .build();
     return host.fetcher().claim(request, progress);
   }

@@ -20,6 +20,10 @@ public record RestorePlan(Assignment assignment, Restoration restoration) {
     return content().hasMemory();
   }
 
+  public boolean growsStorage() {
+    return restoration.getSpec().getStorageBytes() > content().getSpec().getStorageBytes();
+  }
+
   /** Returns what the VM is afterwards. */
   public Blueprint result() {
     return with(restoration.getSpec());

@@ -5,6 +5,7 @@ import dev.drover.agent.guestagent.GuestSetup;
 import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.snapshots.RestorePlan;
 import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.v1.OwedChores;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Consumer;
@@ -12,7 +13,7 @@ import java.util.stream.Stream;
 
 /**
  * What a restored guest is owed through its agent: the time, the use of what it has grown by, and
- * perhaps a new identity. A guest whose agent is not up yet gets that identity as soon as it is.
+ * perhaps a new identity. What a reboot would not put right stays owed until its agent answers.
  */
 final class Aftercare {
   private final Ledger ledger;
@@ -25,45 +26,60 @@ final class Aftercare {
     setup =
         new GuestSetup(
             guest.contact().agent(), environment.clock(), environment.timeouts().scale());
-    guest.contact().onAnswer(this::giveOwedIdentity);
+    guest.contact().onAnswer(this::giveWhatIsOwed);
   }
 
   /** Does what can be done now, and returns the change that records what could not. */
   Consumer<VmRecord.Builder> give(RestorePlan plan) throws InterruptedException {
-    boolean newIdentity = plan.restoration().getNewIdentity();
+    OwedChores owed =
+        OwedChores.newBuilder()
+            .setIdentity(
+                plan.restoration().getNewIdentity() || ledger.record().getOwed().getIdentity())
+            .setFileSystem(plan.growsStorage())
+            .build();
+    List<Chore> chores = choresOf(owed, plan.result());
     if (!plan.resumes() || !Lifecycle.isRunning(ledger.state())) {
       String reason =
-          newIdentity
-              ? keeps("its guest agent has not answered yet", List.of("host name and machine id"))
-              : ledger.record().getStateReason();
-      return record -> record.setOwedIdentity(newIdentity).setStateReason(reason);
-    }
-    List<Chore> chores = new ArrayList<>();
-    if (newIdentity) {
-      chores.addAll(Chore.newIdentity(plan.result().hostname()));
+          chores.isEmpty()
+              ? ledger.record().getStateReason()
+              : keeps(
+                  "its guest agent has not answered yet",
+                  chores.stream().map(Chore::subject).toList());
+      return record -> record.setOwed(owed).setStateReason(reason);
     }
     chores.addAll(
-        Chore.growth(guest.machineOf(plan.start()).startedAs(plan.shape()), guest.machine()));
-    if (setup.findsAgent(guest.process().vmm())) {
+        Chore.hotPlug(guest.machineOf(plan.start()).startedAs(plan.shape()), guest.machine()));
+    if (guest.process().isConnected() && setup.findsAgent(guest.process().vmm())) {
       String reason = describeFailures(setup.run(chores));
-      return record -> record.clearOwedIdentity().setStateReason(reason);
+      return record -> record.clearOwed().setStateReason(reason);
     }
     List<String> missing =
         Stream.concat(chores.stream().map(Chore::subject), Stream.of("clock")).toList();
     String reason = keeps("no guest agent answers", missing);
-    return record -> record.setOwedIdentity(newIdentity).setStateReason(reason);
+    return record -> record.setOwed(owed).setStateReason(reason);
   }
 
-  private void giveOwedIdentity() throws InterruptedException {
+  private void giveWhatIsOwed() throws InterruptedException {
     VmRecord record = ledger.record();
-    if (record.getOwedIdentity()
+    List<Chore> chores = choresOf(record.getOwed(), new Blueprint(record.getAssignment()));
+    if (!chores.isEmpty()
         && Lifecycle.isRunning(record.getState())
         && !Lifecycle.isMigrating(record)
         && !record.hasRestoring()) {
-      String hostname = new Blueprint(record.getAssignment()).hostname();
-      String reason = describeFailures(setup.run(Chore.newIdentity(hostname)));
-      ledger.note(changed -> changed.clearOwedIdentity().setStateReason(reason));
+      String reason = describeFailures(setup.run(chores));
+      ledger.note(changed -> changed.clearOwed().setStateReason(reason));
     }
+  }
+
+  private List<Chore> choresOf(OwedChores owed, Blueprint blueprint) {
+    List<Chore> chores = new ArrayList<>();
+    if (owed.getIdentity()) {
+      chores.addAll(Chore.newIdentity(blueprint.hostname()));
+    }
+    if (owed.getFileSystem()) {
+      chores.add(Chore.fileSystemOf(guest.machineOf(blueprint).ownDisks().getFirst()));
+    }
+    return chores;
   }
 
   private static String describeFailures(List<String> subjects) {

@@ -135,6 +135,7 @@ public final class Arrival {
               record ->
                   record
                       .setRuntime(prepare.getRuntime())
+                      .setOwed(prepare.getOwed())
                       .setState(prepare.getPaused() ? Vm.State.PAUSED : Vm.State.RUNNING)
                       .getCustodyBuilder()
                       .setStage(Stage.PREPARED));

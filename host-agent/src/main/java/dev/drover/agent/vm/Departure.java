@@ -124,6 +124,7 @@ public final class Departure {
           return Prepare.newBuilder()
               .setPaused(record.getCustody().getPaused())
               .setRuntime(record.getRuntime())
+              .setOwed(record.getOwed())
               .addAllConsoles(guest.consoles().all().stream().map(ConsoleHub::seal).toList())
               .build();
         });

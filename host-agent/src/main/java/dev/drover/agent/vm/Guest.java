@@ -43,6 +43,9 @@ final class Guest {
 
   private static final Duration BETWEEN_LOG_CHECKS = Duration.ofSeconds(30);
 
+  private static final Duration BETWEEN_REALIGNMENTS = Duration.ofSeconds(30);
+  private static final String SILENT = "the VMM does not answer: ";
+
   /** Has a VMM that was just started run its guest. */
   @FunctionalInterface
   interface Start {
@@ -240,8 +243,9 @@ final class Guest {
         case RUNNING, PAUSED -> applyRecordedState();
       }
     } catch (IOException | DroverException e) {
-      String problem = "the VMM does not answer: " + current.explain(e).getMessage();
+      String problem = SILENT + current.explain(e).getMessage();
       ledger.note(record -> record.setStateReason(problem));
+      realignLater(current);
     }
     if (ledger.state() == State.STOPPING) {
       endAfter(orderedGrace());
@@ -367,6 +371,21 @@ final class Guest {
         };
     process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
     keepLogBounded(watched);
+  }
+
+  /** A VMM answers nothing while it writes a snapshot, and then leaves its guest paused. */
+  private void realignLater(VmmProcess silent) {
+    var _ =
+        queue.postAfter(
+            environment.timeouts().scale().apply(BETWEEN_REALIGNMENTS),
+            () -> {
+              if (silent.equals(vmm)
+                  && ledger.stage() != Custody.Stage.SENDING
+                  && ledger.record().getStateReason().startsWith(SILENT)) {
+                ledger.note(VmRecord.Builder::clearStateReason);
+                realign();
+              }
+            });
   }
 
   private void keepLogBounded(VmmProcess watched) {

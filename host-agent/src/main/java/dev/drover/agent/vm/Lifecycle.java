@@ -71,7 +71,8 @@ final class Lifecycle {
       return Action.DELETE;
     }
     if (record.hasRestoring()) {
-      return endRestore(record);
+      // Once the guest has run, its disks may hold writes that it has flushed.
+      return record.getRestoring().getRunning() ? Action.FINISH_RESTORE : Action.UNDO_RESTORE;
     }
     return ordered ? carryOut(order, record) : followPolicy(record);
   }
@@ -94,18 +95,11 @@ final class Lifecycle {
     return state == State.RUNNING || state == State.STOPPING;
   }
 
-  /** The new disks are synced last, so a reboot of the host may have damaged them. */
-  private static Step endRestore(VmRecord record) {
-    boolean rebooted =
-        !isUp(record.getState()) && record.getRuntime().getLastExit() == Exit.HOST_REBOOTED;
-    return record.getRestoring().getRunning() && !rebooted
-        ? Action.FINISH_RESTORE
-        : Action.UNDO_RESTORE;
-  }
-
   private static Step carryOut(Order order, VmRecord record) {
     if (order.getVerb() == Order.Verb.RESTORE) {
-      return Action.RESTORE;
+      return order.getCancelled()
+          ? new Refuse(ErrorReason.OPERATION_CANCELLED, "the restore was cancelled")
+          : Action.RESTORE;
     }
     if (!record.getProvisioned()) {
       return record.getAssignment().getProvisioned()

@@ -31,13 +31,6 @@ record MachineFiles(Path directory) {
     }
   }
 
-  void sync() throws IOException {
-    for (Path file : filesIn(directory)) {
-      DurableFiles.sync(file);
-    }
-    DurableFiles.sync(directory);
-  }
-
   /** Goes back to the files that were kept; to none, for a VM that had none. */
   void putBack() throws IOException {
     deletePresent();

@@ -226,8 +226,9 @@ public final class ManagedVm {
         more = take(step);
       } catch (IOException | InterruptedException | RuntimeException e) {
         failOrder(step, DroverException.from(e));
-        // Nothing else can come before this step, so it is tried again only at the next order.
-        more = step != Action.UNDO_RESTORE;
+        // Nothing else can come before a restore's end, so that is tried again only at the next
+        // order.
+        more = !ledger.record().hasRestoring();
       }
     }
   }

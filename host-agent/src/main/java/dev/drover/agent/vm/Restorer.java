@@ -22,8 +22,8 @@ import org.jspecify.annotations.Nullable;
  * The steps of a restore, each taken on the VM's queue when {@link Lifecycle} says so.
  *
  * <pre>
- *   preparing ──▶ swapped ──▶ running ──▶ finished    the guest is put right, its disks are synced,
- *       │            │           │                    and the old ones are dropped
+ *   preparing ──▶ swapped ──▶ running ──▶ finished    the guest is put right,
+ *       │            │           │                    and the old disks are dropped
  *       ▼            ▼           ▼
  *    untouched    undone: the VM is stopped, with its old disks and its old spec
  * </pre>
@@ -88,17 +88,17 @@ final class Restorer {
   }
 
   /** Does what could wait until the guest runs, and ends the order. */
-  void finish() throws IOException, InterruptedException {
-    RestorePlan plan = Transitions.planOf(ledger.record());
+  void finish() throws InterruptedException {
+    Consumer<VmRecord.Builder> finished =
+        aftercare.give(Transitions.planOf(ledger.record())).andThen(Transitions::restored);
     try {
-      Consumer<VmRecord.Builder> outcome = aftercare.give(plan);
-      files.sync();
-      ledger.commit(outcome.andThen(Transitions::restored));
-    } catch (IOException | RuntimeException e) {
-      undo(DroverException.from(e).getMessage());
-      throw e;
+      ledger.commit(finished);
+      queue.post(files::dropKept);
+    } catch (IOException _) {
+      // The stored record may still call for the old disks, so they stay until the next agent
+      // starts.
+      ledger.note(finished);
     }
-    queue.post(files::dropKept);
   }
 
   /** Leaves the VM stopped, and otherwise as it was before its files were swapped. */

@@ -24,6 +24,9 @@ public interface VmmDriver {
   /** Refuses a snapshot's files that do not fit the machine, or that would reach into the host. */
   void checkSaved(Machine machine, SavedFiles files) throws IOException;
 
+  /** Refuses to load a snapshot's memory on demand, if this host does not allow that. */
+  default void requireOnDemand() {}
+
   /** Returns the JSON that {@link Vmm#create} gives the VMM, unless the command says everything. */
   Optional<String> configuration(Machine machine);
 

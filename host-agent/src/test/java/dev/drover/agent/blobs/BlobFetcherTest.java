@@ -9,6 +9,7 @@ import dev.drover.agent.v1.BlockMessage;
 import dev.drover.agent.v1.BlockOffer;
 import dev.drover.agent.v1.BlockRange;
 import dev.drover.agent.v1.DeleteBlobsRequest;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.SnapshotFile;
@@ -20,6 +21,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.UnaryOperator;
 import org.junit.jupiter.api.Test;
 
@@ -106,6 +108,31 @@ class BlobFetcherTest extends FetchFixture {
     assertFails(() -> fetch(request(file)), ErrorReason.DATA_CORRUPT, "its digest");
     assertThat(receiver.inventory().getDigestsList()).isEmpty();
     assertThat(receiver.partialPath(digestOf(file))).doesNotExist();
+  }
+
+  @Test
+  void whatTheDiskHasNoRoomForIsRefusedAtOnceAndLeavesNothing() throws IOException {
+    long bytes = receiver.freeBytes() + (8L << 30);
+    SnapshotFile file = put(sender, noise(BLOCK)).toBuilder().setSizeBytes(bytes).build();
+    link = withOffer(offer -> offer.setDataBytes(bytes));
+    assertFails(() -> fetch(request(file)), ErrorReason.IO_FAILED, "too full");
+    assertThat(receiver.partialPath(digestOf(file))).doesNotExist();
+  }
+
+  @Test
+  void aSenderThatGoesAwayInMidTransferIsWaitedFor() throws IOException {
+    SnapshotFile file = put(sender, noise(40 * BLOCK));
+    var batches = new AtomicInteger();
+    link =
+        message -> {
+          if (message.hasData() && batches.incrementAndGet() == 2) {
+            absences.set(20);
+            throw new DroverException(ErrorReason.HOST_UNREACHABLE, "gone");
+          }
+          return message;
+        };
+    assertThat(fetch(request(file)).getDoneBytes()).isEqualTo(40 * BLOCK);
+    assertThat(located).hasValue(22);
   }
 
   @Test

@@ -10,8 +10,10 @@ import dev.drover.agent.v1.BlockMessage;
 import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.agent.v1.Peer;
 import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.testing.InProcessGrpc;
 import dev.drover.transport.tls.Identity;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.SnapshotFile;
 import dev.drover.v1.TransferProgress;
 import io.grpc.ForwardingServerCall;
@@ -50,6 +52,9 @@ abstract class FetchFixture {
   final AtomicLong nanos = new AtomicLong();
   final AtomicInteger located = new AtomicInteger();
   final AtomicInteger connections = new AtomicInteger();
+
+  /** How many more times the sender is not found. */
+  final AtomicInteger absences = new AtomicInteger();
 
   /** Sees each message as the sender sends it, and may change it, block or throw. */
   volatile UnaryOperator<BlockMessage> link = message -> message;
@@ -140,6 +145,9 @@ abstract class FetchFixture {
 
   private Peer locate(BlobDigest digest) {
     located.incrementAndGet();
+    if (absences.getAndDecrement() > 0) {
+      throw new DroverException(ErrorReason.IMAGE_UNAVAILABLE, "no reachable host has it");
+    }
     var _ =
         BlobServiceGrpc.newBlockingStub(grpc.channel(address, Identity.CONTROL))
             .allowRead(

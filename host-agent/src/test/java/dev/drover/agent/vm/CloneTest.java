@@ -11,11 +11,16 @@ import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.SendRequest;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.MachineShape;
+import dev.drover.v1.SnapshotFile;
 import dev.drover.v1.Vm.State;
 import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -72,7 +77,7 @@ class CloneTest extends SnapshotFixture {
   }
 
   @Test
-  void aGrownCloneMigratesInItsShapeAndReboots() throws IOException {
+  void aGrownCloneMigratesInItsShapeWithWhatItIsOwedAndReboots() throws IOException {
     restoration.getSpecBuilder().setCpus(2);
     clone.setSpec(restoration.getSpec());
     MachineShape shape = makeClone().getRuntime().getShape();
@@ -93,9 +98,25 @@ class CloneTest extends SnapshotFixture {
       assertRunsAs(third, "saved");
       assertThat(third.driver.latest().machine.shape()).isEqualTo(shape);
       assertThat(shape.getBootCpus()).isEqualTo(1);
+      assertThat(third.vms().resolve(TestHost.VM).record().getOwed().getIdentity()).isTrue();
       assertThat(third.order(clone, Verb.REBOOT).getRuntime().getShape().getBootCpus())
           .isEqualTo(2);
     }
+  }
+
+  @Test
+  void aCopyThatHasRottedIsRefusedAndThenFetchedAgain() throws IOException {
+    makeClone();
+    Path memory =
+        other.blobs.path(
+            BlobDigest.parse(
+                fileOf(restoration.getContent(), SnapshotFile.Role.MEMORY).getDigest()));
+    Files.writeString(memory, "r", StandardOpenOption.WRITE);
+
+    assertError(makeClone().getOrderError(), ErrorReason.DATA_CORRUPT, "try again");
+
+    assertThat(makeClone().hasOrderError()).isFalse();
+    assertThat(other.driver.latest().memory).isEqualTo("saved");
   }
 
   @Test

@@ -10,6 +10,7 @@ import dev.drover.agent.testing.FakeVmm;
 import dev.drover.agent.testing.TestHost;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order.Verb;
+import dev.drover.agent.v1.Peer;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
@@ -121,6 +122,44 @@ class RestoreTest extends SnapshotFixture {
     assertThat(original.isRunning()).isTrue();
     assertThat(diskOf(host)).isEqualTo("later");
     assertNoScratchFiles();
+  }
+
+  @Test
+  void aCancelWhileTheSnapshotIsFetchedLeavesTheGuestRunning() throws IOException {
+    Files.delete(blobOf(Role.DISK));
+    var asked = new CompletableFuture<Boolean>();
+    var source = new CompletableFuture<Peer>();
+    host.locator =
+        _ -> {
+          asked.complete(true);
+          return source.join();
+        };
+    host.give(vm, restoreOrder());
+    asked.join();
+
+    host.vms().assign(vm.setOrder(restoreOrder().setCancelled(true)).build());
+
+    assertError(host.awaitOrder(vm).getOrderError(), ErrorReason.OPERATION_CANCELLED);
+    source.cancel(false);
+    assertThat(original.isRunning()).isTrue();
+    assertThat(diskOf(host)).isEqualTo("later");
+  }
+
+  @Test
+  void aColdGuestsFileSystemGrowsOnceItsAgentAnswers() throws IOException {
+    restoration.getContentBuilder().clearMemory();
+    restoration.getSpecBuilder().setStorageBytes(2 << 20);
+    assertThat(restore().getStateReason()).contains("file system size");
+    host.reports.clear();
+
+    try (var agent = new FakeGuestAgent(host.vmDirectory())) {
+      agent.answer("guest-set-time", "{}");
+      host.awaitReport(report -> report.getStateReason().isEmpty());
+      assertThat(agent.received("guest-exec"))
+          .singleElement()
+          .asString()
+          .contains("resize2fs", "\"root\",\"4096\"");
+    }
   }
 
   @Test

@@ -1,5 +1,6 @@
 package dev.drover.agent.exports.files;
 
+import dev.drover.agent.blobs.BlobStore;
 import dev.drover.settings.DataSize;
 
 /**
@@ -12,5 +13,5 @@ public record ImportLimits(DataSize unpacked, DataSize reserved) {
   public static final int MAX_FILES = 128;
   public static final long MAX_FILE_BYTES = 16L << 40;
   public static final ImportLimits DEFAULT =
-      new ImportLimits(new DataSize(64L << 40), new DataSize(64 << 20));
+      new ImportLimits(new DataSize(64L << 40), new DataSize(BlobStore.RESERVED_BYTES));
 }

@@ -2,8 +2,7 @@ package dev.drover.agent.vmm.cloudhypervisor;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import com.fasterxml.jackson.core.JsonProcessingException;
-import dev.drover.agent.exports.format.VmmConfigRules;
+import dev.drover.agent.linux.UserFaults;
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
@@ -13,8 +12,10 @@ import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmTimeouts;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -27,8 +28,6 @@ import java.util.function.Consumer;
 /** Starts Cloud Hypervisor with no VM, which is then created or received through its API. */
 public final class CloudHypervisorDriver implements VmmDriver {
   private static final int MAX_VSOCK_REPLY_BYTES = 32;
-  private static final long MAX_CONFIG_BYTES = 1 << 20;
-  private static final long MAX_STATE_BYTES = 256 << 20;
 
   private final Path program;
   private final Firmware firmware;
@@ -70,14 +69,15 @@ public final class CloudHypervisorDriver implements VmmDriver {
 
   @Override
   public void checkSaved(Machine machine, SavedFiles files) throws IOException {
-    files.require(
-        Machine.SAVED_MEMORY, machine.shape().getBootMemoryBytes(), machine.memoryBytes());
-    files.require("state.json", 1, MAX_STATE_BYTES);
-    Path config = files.require(VmmConfigRules.FILE_NAME, 1, MAX_CONFIG_BYTES);
-    try {
-      VmmConfigRules.check(ApiClient.JSON.readTree(config.toFile()));
-    } catch (JsonProcessingException _) {
-      throw SavedFiles.invalid("its " + VmmConfigRules.FILE_NAME + " is not JSON");
+    SavedState.check(machine, files);
+  }
+
+  @Override
+  public void requireOnDemand() {
+    if (!UserFaults.arePermitted()) {
+      throw new DroverException(
+          ErrorReason.UNSUPPORTED,
+          "--on-demand needs userfaultfd, which this host's agent may not use; give it access to /dev/userfaultfd, or leave the option out");
     }
   }
 

@@ -190,13 +190,17 @@ class CloudHypervisorTest {
     var files = new SavedFiles(machine.directory());
     String recorded = Recordings.text("snapshot-config.json");
     SparseFile.openForWriting(machine.resolve(Machine.SAVED_MEMORY), machine.memoryBytes()).close();
-    Files.writeString(machine.resolve("state.json"), "{}");
+    Files.writeString(machine.resolve("state.json"), Recordings.text("snapshot-state.json"));
     Files.writeString(machine.resolve("config.json"), recorded);
-    driver.checkSaved(machine, files);
+    Machine saved =
+        machine.startedAs(machine.shape().toBuilder().setMaxMemoryBytes(512 << 20).build());
+    driver.checkSaved(saved, files);
+    assertFails(
+        () -> driver.checkSaved(machine, files), ErrorReason.INVALID_SNAPSHOT, "amount of memory");
 
     Files.writeString(machine.resolve("config.json"), recorded.replace("root.raw", "../other.raw"));
     assertFails(
-        () -> driver.checkSaved(machine, files), ErrorReason.INVALID_SNAPSHOT, "../other.raw");
+        () -> driver.checkSaved(saved, files), ErrorReason.INVALID_SNAPSHOT, "../other.raw");
   }
 
   @Test
