@@ -45,7 +45,7 @@ class SnapshotCopyIT {
                 "host-2",
                 DATA_BYTES / Patience.SCALE.apply(Duration.ofSeconds(8)).toSeconds());
     Iterator<Operation> states = cluster.vms().watch(copy);
-    while (states.next().getTransfer().getDoneBytes() < DATA_BYTES / 2) {}
+    while (states.next().getTransfer().getWireBytes() < DATA_BYTES / 2) {}
     cluster.kill(victim);
     assertThat(cluster.blobOf("host-2", disk.getDigest())).doesNotExist();
     cluster.revive();
