@@ -37,7 +37,7 @@ record Clones(Cluster cluster, Path export) {
   static final String METHOD =
       """
       Clone: from the call of CloneVm until a watch shows the VM RUNNING, and until the operation ends,
-      which is when the guest has its new identity and its disk is synced. The baseline is from the start
+      which is when the guest has its new identity. The baseline is from the start
       of the bare VMM, with the same command line and on files copied beforehand, until it has resumed
       the guest. The two take turns for %d rounds, after %d to warm up.
       """

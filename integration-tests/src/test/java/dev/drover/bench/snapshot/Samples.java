@@ -46,7 +46,7 @@ record Samples(Path first, Path second) {
     guest.sh("cat /modules /libjvm.so >/dev/null; sync");
     Path first = export(cluster, directory, "first");
     guest.sh(
-        "head -c 2M /libjvm.so | gzip >/packed; hexdump -C /modules | head -c 8M >/listing; sync");
+        "head -c 2097152 /libjvm.so | gzip >/packed; hexdump -C /modules | head -c 8388608 >/listing; sync");
     Path second = export(cluster, directory, "second");
 
     cluster.vms().delete("sample", true);
