@@ -189,7 +189,9 @@ final class VmTest {
 
     assertFails(() -> stop("web", false), OPERATION_IN_PROGRESS, reboot.getName());
     assertFails(
-        () -> cluster.cancel(reboot), WRONG_STATE, "only a pull, a create, a clone, a copy or");
+        () -> cluster.cancel(reboot),
+        WRONG_STATE,
+        "only a pull, a create, a clone, a restore, a copy or");
     Operation stop = stop("web", true);
     cluster.assertEndsWith(reboot, OPERATION_CANCELLED, stop.getName());
     cluster.succeeded(stop);

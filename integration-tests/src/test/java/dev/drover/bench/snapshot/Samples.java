@@ -16,7 +16,7 @@ import java.util.List;
 /** The directories of two exports of one guest, which has worked before each. */
 record Samples(Path first, Path second) {
   private static final long MEMORY_BYTES = 512 << 20;
-  private static final long DISK_BYTES = 1L << 30;
+  private static final long DISK_BYTES = 320 << 20;
   private static final Path JDK = Path.of(System.getProperty("java.home"), "lib");
 
   static final String METHOD =
