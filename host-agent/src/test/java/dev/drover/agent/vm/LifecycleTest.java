@@ -141,7 +141,8 @@ class LifecycleTest {
         case PAUSE -> record.setState(State.PAUSED);
         case RESUME -> record.setState(State.RUNNING);
         case FINISH_ORDER -> record.setGeneration(record.getGeneration() + 1);
-        case DELETE -> throw new AssertionError("nothing ordered a deletion");
+        case DELETE, RESTORE, FINISH_RESTORE, UNDO_RESTORE ->
+            throw new AssertionError("nothing ordered " + action);
       }
     }
     return true;

@@ -95,17 +95,19 @@ public final class BareVmm implements AutoCloseable {
     api.output()
         .write(
 """
-{"execute": "qmp_capabilities"} {"execute": "cont"}
-{"execute": "migrate-incoming", "arguments": {"uri": "unix:%s"}}
+{"execute": "qmp_capabilities"}
+            {"execute": "migrate-set-capabilities", "arguments": {"capabilities": [{"capability": "events", "state": true}]}}
+            {"execute": "migrate-incoming", "arguments": {"uri": "unix:%s"}}
 """
                 .formatted(Machine.MIGRATION_SOCKET)
                 .getBytes(UTF_8));
-    Files.copy(
-        directory.resolve(Machine.SAVED).resolve("state.qemu"),
-        connect(Machine.MIGRATION_SOCKET).output());
-    assertThat(new Scanner(api.input(), UTF_8).findWithinHorizon("RESUME", 0))
-        .as("QEMU's event")
-        .isNotNull();
+    UnixConnection incoming = connect(Machine.MIGRATION_SOCKET);
+    Files.copy(directory.resolve(Machine.SAVED).resolve("state.qemu"), incoming.output());
+    incoming.channel().shutdownOutput();
+    var events = new Scanner(api.input(), UTF_8);
+    assertThat(events.findWithinHorizon("completed", 0)).as("QEMU's load").isNotNull();
+    api.output().write("{\"execute\": \"cont\"}\n".getBytes(UTF_8));
+    assertThat(events.findWithinHorizon("RESUME", 0)).as("QEMU's resumption").isNotNull();
   }
 
   /** Calls Cloud Hypervisor's API, and returns the body of its answer. */
