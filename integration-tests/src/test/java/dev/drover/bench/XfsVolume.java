@@ -1,5 +1,7 @@
 package dev.drover.bench;
 
+import static dev.drover.e2e.harness.Patience.eventually;
+
 import dev.drover.e2e.harness.Programs;
 import dev.drover.transport.files.DurableFiles;
 import java.io.IOException;
@@ -12,8 +14,7 @@ public final class XfsVolume implements AutoCloseable {
   private final Path directory =
       Files.createDirectory(Programs.TEMPORARY.resolve("xfs" + ProcessHandle.current().pid()));
 
-  /** Lazily, since a cluster on it may still be going down. */
-  private final Thread onInterrupt = new Thread(() -> remove("--lazy"));
+  private final Thread onInterrupt = new Thread(this::remove);
 
   public XfsVolume(long bytes) throws IOException {
     Path file = directory.resolve("volume");
@@ -39,11 +40,12 @@ public final class XfsVolume implements AutoCloseable {
   @Override
   public void close() {
     Runtime.getRuntime().removeShutdownHook(onInterrupt);
-    remove("--detach-loop");
+    remove();
   }
 
-  private void remove(String how) {
-    Programs.tool("umount", how, root());
+  private void remove() {
+    // After Ctrl+C, a cluster on it is still going down.
+    eventually(() -> Programs.tool("umount", root()));
     Programs.tool("rm", "--recursive", directory);
   }
 }
