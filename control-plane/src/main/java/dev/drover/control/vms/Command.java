@@ -105,7 +105,7 @@ public record Command(Operation.Kind kind, Order order) {
             case RUNNING, PAUSED, STOPPED, CRASHED, FAILED -> Verdict.ORDER;
             default -> Verdict.REFUSE;
           };
-      case VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
+      case CHANGE, VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
     };
   }
 

@@ -28,6 +28,9 @@ final class Narration {
           case CLONE_VM -> record.hasCreateError() ? "cleaning up" : "cloning";
           case RESTORE_VM -> "restoring";
           case SAVE_SNAPSHOT -> "saving";
+          case RESIZE_VM -> "resizing";
+          case ATTACH_DEVICE -> "adding a device";
+          case DETACH_DEVICE -> "removing a device";
           case MIGRATE_VM, PULL_IMAGE, COPY_SNAPSHOT, KIND_UNSPECIFIED, UNRECOGNIZED -> "working";
         };
     return doing + " on " + record.getVm().getHost();

@@ -139,7 +139,7 @@ public final class DroverException extends RuntimeException {
           INVALID_SNAPSHOT ->
           Code.INVALID_ARGUMENT;
       case RESOURCE_NOT_FOUND -> Code.NOT_FOUND;
-      case NAME_TAKEN -> Code.ALREADY_EXISTS;
+      case NAME_TAKEN, SUBNET_OVERLAPS -> Code.ALREADY_EXISTS;
       case WRONG_STATE,
           RESOURCE_IN_USE,
           IMAGE_UNAVAILABLE,
@@ -149,11 +149,13 @@ public final class DroverException extends RuntimeException {
           NO_GUEST_AGENT,
           GUEST_FAILED,
           LOCKS_UNSUPPORTED,
-          SNAPSHOT_MISMATCH ->
+          SNAPSHOT_MISMATCH,
+          NETWORK_FAILED,
+          TIED_TO_HOST ->
           Code.FAILED_PRECONDITION;
       case OPERATION_IN_PROGRESS, ETAG_MISMATCH, MIGRATION_ROLLED_BACK -> Code.ABORTED;
       case REVISION_TOO_OLD -> Code.OUT_OF_RANGE;
-      case NO_HOST_FITS, LIMIT_EXCEEDED -> Code.RESOURCE_EXHAUSTED;
+      case NO_HOST_FITS, NETWORK_FULL, LIMIT_EXCEEDED -> Code.RESOURCE_EXHAUSTED;
       case HOST_UNREACHABLE -> Code.UNAVAILABLE;
       case UNSUPPORTED -> Code.UNIMPLEMENTED;
       case OPERATION_CANCELLED -> Code.CANCELLED;

@@ -1,0 +1,23 @@
+package dev.drover.agent.network;
+
+import java.io.IOException;
+import java.util.List;
+import java.util.Map;
+
+/** Connects the NICs of this host's VMs. Any thread may call, and every call can be repeated. */
+public interface Switchboard {
+  /**
+   * Gives a VM exactly these ports, each with a tap that is up and filtered, for a VMM to open. With
+   * none, nothing of the VM is left. If this throws, the VM has the ports that it had.
+   */
+  void connect(String vmId, List<Port> ports) throws IOException, InterruptedException;
+
+  /** Tells the networks that a VM's NICs are here now. A failure is only logged. */
+  void announce(String vmId);
+
+  /**
+   * Goes on from an earlier agent: repairs the ports of these VMs without disturbing their traffic,
+   * and removes whatever else is Drover's. A failure is only logged.
+   */
+  void recover(Map<String, List<Port>> portsByVmId) throws InterruptedException;
+}

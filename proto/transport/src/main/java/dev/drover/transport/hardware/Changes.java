@@ -1,0 +1,83 @@
+package dev.drover.transport.hardware;
+
+import dev.drover.agent.v1.Change;
+import dev.drover.v1.DataDisk;
+import dev.drover.v1.Device;
+import dev.drover.v1.Leaving;
+import dev.drover.v1.MemoryZone;
+import dev.drover.v1.Resize;
+import dev.drover.v1.VmSpec;
+import java.util.List;
+import java.util.function.Function;
+import java.util.function.UnaryOperator;
+
+/** What a change makes of a spec. Making it twice is the same as making it once. */
+public final class Changes {
+  private Changes() {}
+
+  public static VmSpec apply(VmSpec spec, Change change) {
+    return switch (change.getKindCase()) {
+      case RESIZE -> resized(spec, change.getResize());
+      case ATTACH -> with(spec, change.getAttach());
+      case DETACH -> without(spec, change.getDetach());
+      case KIND_NOT_SET -> spec;
+    };
+  }
+
+  public static VmSpec resized(VmSpec spec, Resize resize) {
+    VmSpec.Builder next = spec.toBuilder();
+    if (resize.hasCpus()) {
+      next.setCpus(resize.getCpus());
+      leave(next, Leaving.Builder::clearCpus);
+    }
+    if (resize.hasMemoryBytes()) {
+      next.setMemoryBytes(resize.getMemoryBytes());
+    }
+    if (resize.hasBalloonBytes()) {
+      next.setBalloonBytes(resize.getBalloonBytes());
+    }
+    for (MemoryZone.Builder zone : next.getZonesBuilderList()) {
+      long size = resize.getZoneBytesOrDefault(zone.getId(), zone.getSizeBytes());
+      next.setMemoryBytes(next.getMemoryBytes() + size - zone.getSizeBytes());
+      zone.setSizeBytes(size);
+    }
+    next.setStorageBytes(resize.getDiskBytesOrDefault(Devices.ROOT, spec.getStorageBytes()));
+    for (DataDisk.Builder disk : next.getDataDisksBuilderList()) {
+      disk.setSizeBytes(resize.getDiskBytesOrDefault(disk.getSerial(), disk.getSizeBytes()));
+    }
+    return next.build();
+  }
+
+  public static VmSpec with(VmSpec spec, Device device) {
+    VmSpec.Builder next = without(spec, device.getId()).toBuilder();
+    return (device.hasDisk() ? next.addDataDisks(device.getDisk()) : next.addDevices(device))
+        .build();
+  }
+
+  public static VmSpec without(VmSpec spec, String id) {
+    VmSpec.Builder next =
+        spec.toBuilder()
+            .clearDataDisks()
+            .addAllDataDisks(except(id, spec.getDataDisksList(), DataDisk::getSerial))
+            .clearDevices()
+            .addAllDevices(except(id, spec.getDevicesList(), Device::getId))
+            .setNoAgentVsock(spec.getNoAgentVsock() || id.equals(Devices.AGENT_VSOCK.getId()));
+    List<String> others = except(id, spec.getLeaving().getDeviceIdsList(), each -> each);
+    leave(next, leaving -> leaving.clearDeviceIds().addAllDeviceIds(others));
+    return next.build();
+  }
+
+  /** Changes what is leaving, which is absent when that is nothing. */
+  public static void leave(VmSpec.Builder spec, UnaryOperator<Leaving.Builder> change) {
+    Leaving leaving = change.apply(spec.getLeaving().toBuilder()).build();
+    if (leaving.equals(Leaving.getDefaultInstance())) {
+      spec.clearLeaving();
+    } else {
+      spec.setLeaving(leaving);
+    }
+  }
+
+  private static <T> List<T> except(String id, List<T> all, Function<T, String> idOf) {
+    return all.stream().filter(each -> !idOf.apply(each).equals(id)).toList();
+  }
+}
