@@ -6,6 +6,8 @@ import static dev.drover.v1.ErrorReason.INVALID_SNAPSHOT;
 import com.google.protobuf.ByteString;
 import com.google.protobuf.InvalidProtocolBufferException;
 import dev.drover.agent.v1.ArchiveServiceGrpc;
+import dev.drover.agent.v1.CheckDirectoryRequest;
+import dev.drover.agent.v1.CheckDirectoryResponse;
 import dev.drover.agent.v1.ExportRequest;
 import dev.drover.agent.v1.ImportRequest;
 import dev.drover.agent.v1.ImportResponse;
@@ -22,14 +24,25 @@ import java.util.List;
 import java.util.Set;
 
 /**
- * An agent's exports and imports, with the checkpoint export. An archive is the snapshot's message.
- * One with a cold reason and a cloud base stands for a qcow2 overlay.
+ * An agent's exports and imports, with the checkpoints checkDirectory and export. An archive is the
+ * snapshot's message. One with a cold reason and a cloud base stands for a qcow2 overlay.
  */
 final class FakeArchives extends ArchiveServiceGrpc.ArchiveServiceImplBase {
   private final FakeAgent agent;
 
   FakeArchives(FakeAgent agent) {
     this.agent = agent;
+  }
+
+  @Override
+  public void checkDirectory(
+      CheckDirectoryRequest request, StreamObserver<CheckDirectoryResponse> reply) {
+    Calls.unary(
+        reply,
+        () -> {
+          agent.checkpoints.pass("checkDirectory");
+          return CheckDirectoryResponse.getDefaultInstance();
+        });
   }
 
   @Override

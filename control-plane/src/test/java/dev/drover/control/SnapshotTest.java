@@ -20,6 +20,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.protobuf.ByteString;
 import dev.drover.control.store.Digests;
 import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.ExportSnapshotRequest;
+import dev.drover.v1.HostDirectory;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImportSnapshotHeader;
 import dev.drover.v1.ListEventsRequest;
@@ -145,6 +147,34 @@ final class SnapshotTest {
 
     assertThat(snapshots.export("second").getName()).isEqualTo("second");
     assertThat(two.checkpoints.reached()).containsSubsequence("fetch", "export");
+  }
+
+  @Test
+  void aHostThatHasAllIsStillAskedToFetchSoThatItCanMendItsCopy() {
+    snapshots.save("web", "first");
+
+    assertThat(snapshots.export("first").getName()).isEqualTo("first");
+
+    assertThat(one.checkpoints.reached()).endsWith("fetch", "export");
+  }
+
+  @Test
+  void aBadDirectoryIsRefusedBeforeItsHostFetchesAnything() {
+    snapshots.save("web", "first");
+    FakeAgent two = cluster.addHost("two", 8);
+    two.checkpoints.failOnce("checkDirectory", NOT_PERMITTED, "it is not on the allow-list");
+    var request =
+        ExportSnapshotRequest.newBuilder()
+            .setSnapshot("first")
+            .setDirectory(HostDirectory.newBuilder().setHost("two").setPath("/srv/first"))
+            .build();
+
+    assertFails(
+        () -> snapshots.service().exportSnapshot(request).next(), NOT_PERMITTED, "allow-list");
+    assertThat(two.blobs).isEmpty();
+
+    snapshots.service().exportSnapshot(request).forEachRemaining(_ -> {});
+    assertThat(two.checkpoints.reached()).containsSubsequence("checkDirectory", "fetch", "export");
   }
 
   @Test

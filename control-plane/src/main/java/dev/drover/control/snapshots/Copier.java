@@ -29,6 +29,7 @@ import org.slf4j.LoggerFactory;
 
 /**
  * Drives one copy to its end. The host keeps what has arrived, so each attempt goes on from there.
+ * A host mends a broken stream by itself; this waits out what it cannot, such as its own restart.
  */
 final class Copier {
   private static final Logger log = LoggerFactory.getLogger(Copier.class);

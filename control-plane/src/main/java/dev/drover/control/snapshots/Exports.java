@@ -3,6 +3,7 @@ package dev.drover.control.snapshots;
 import static java.util.Comparator.comparingLong;
 
 import dev.drover.agent.v1.ArchiveServiceGrpc;
+import dev.drover.agent.v1.CheckDirectoryRequest;
 import dev.drover.agent.v1.ExportRequest;
 import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.control.hosts.Agents;
@@ -18,13 +19,15 @@ import dev.drover.v1.ExportSnapshotRequest;
 import dev.drover.v1.ExportSnapshotResponse;
 import dev.drover.v1.Host;
 import dev.drover.v1.Snapshot;
+import java.time.Duration;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Set;
 
 /** Relays a snapshot's export from one host, no faster than the client takes it. */
 public final class Exports {
+  private static final Duration CHECK_LIMIT = Duration.ofMinutes(1);
+
   private final Store store;
   private final Agents agents;
   private final Intake intake;
@@ -46,10 +49,11 @@ public final class Exports {
       needed.addAllImageFiles(snapshot.getContent().getBase().getFilesList());
     }
     String hostId = chooseHost(request, needed.build()).getId();
-    FetchBlobsRequest lacking = store.read(tx -> lackedBy(tx, hostId, needed.build()));
-    if (!lacking.equals(FetchBlobsRequest.getDefaultInstance())) {
-      fetcher.fetch(hostId, lacking, _ -> {});
+    if (request.hasDirectory()) {
+      checkDirectory(hostId, request.getDirectory().getPath());
     }
+    // Also what the host is known to have, since only it knows which of its copies are damaged.
+    fetcher.fetch(hostId, needed.build(), _ -> {});
     ExportRequest order =
         ExportRequest.newBuilder().setSnapshot(snapshot).setRequest(request).build();
     try (ClientStream<ExportSnapshotResponse, ExportRequest> export =
@@ -61,6 +65,15 @@ public final class Exports {
     } catch (DroverException e) {
       throw agents.explain(hostId, e);
     }
+  }
+
+  private void checkDirectory(String hostId, String path) {
+    var request = CheckDirectoryRequest.newBuilder().setPath(path).build();
+    var _ =
+        agents.call(
+            hostId,
+            CHECK_LIMIT,
+            host -> ArchiveServiceGrpc.newBlockingStub(host).checkDirectory(request));
   }
 
   private static Snapshot exportable(Transaction tx, ExportSnapshotRequest request) {
@@ -92,20 +105,5 @@ public final class Exports {
         (digest, size) ->
             tx.blobs().holders(digest).forEach(id -> held.merge(id, size + 1, Long::sum)));
     return held;
-  }
-
-  private static FetchBlobsRequest lackedBy(
-      Transaction tx, String hostId, FetchBlobsRequest needed) {
-    Set<String> has = Set.copyOf(tx.blobs().onHost(hostId));
-    return FetchBlobsRequest.newBuilder()
-        .addAllSnapshotFiles(
-            needed.getSnapshotFilesList().stream()
-                .filter(file -> !has.contains(file.getDigest()))
-                .toList())
-        .addAllImageFiles(
-            needed.getImageFilesList().stream()
-                .filter(file -> !has.contains(file.getDigest()))
-                .toList())
-        .build();
   }
 }

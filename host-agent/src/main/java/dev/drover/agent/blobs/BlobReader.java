@@ -29,13 +29,6 @@ import org.slf4j.LoggerFactory;
 /** Reads blobs from other hosts into the store, going on from the remains of a broken transfer. */
 final class BlobReader {
   private static final Logger log = LoggerFactory.getLogger(BlobReader.class);
-  private static final int ATTEMPTS = 4;
-  private static final Duration FIRST_RETRY_DELAY = Duration.ofMillis(250);
-
-  /** A sender that goes away in mid-transfer, as for a restart, gets two minutes to come back. */
-  private static final int LOOKS_FOR_LOST_SENDER = 60;
-
-  private static final Duration BETWEEN_LOOKS = Duration.ofSeconds(2);
 
   private final BlobStore store;
   private final Function<BlobDigest, Peer> locator;
@@ -52,14 +45,12 @@ final class BlobReader {
     this.index = new BlockIndex(store.manifests());
   }
 
-  /** Gets a pinned blob. It gives up after a few attempts in a row that bring it no further. */
+  /** Gets a pinned blob, with as many attempts as {@link Retries} allows. */
   void read(Fetch fetch) throws IOException, InterruptedException {
     BlobDigest digest = fetch.blob().digest();
+    var retries = new Retries();
     boolean frugal = true;
-    int failures = 0;
-    int looks = 0;
     while (!store.has(digest)) {
-      long before = fetch.progress().getDoneBytes();
       try {
         readFrom(locator.apply(digest), fetch, frugal);
         frugal = false;
@@ -70,20 +61,12 @@ final class BlobReader {
         }
         throw e;
       } catch (DroverException e) {
-        if (e.reason() == ErrorReason.IMAGE_UNAVAILABLE
-            && before > 0
-            && ++looks <= LOOKS_FOR_LOST_SENDER) {
-          ticker.sleep(BETWEEN_LOOKS);
-          continue;
-        }
-        failures = fetch.progress().getDoneBytes() > before ? 1 : failures + 1;
-        if (failures == ATTEMPTS
-            || e.reason() == ErrorReason.IMAGE_UNAVAILABLE
-            || Thread.currentThread().isInterrupted()) {
+        Optional<Duration> delay = retries.delayAfter(e.reason(), fetch.progress().getDoneBytes());
+        if (delay.isEmpty() || Thread.currentThread().isInterrupted()) {
           throw e;
         }
         log.warn("Fetching {} failed, and will go on: {}", digest, e.getMessage());
-        ticker.sleep(FIRST_RETRY_DELAY.multipliedBy(1L << (2 * (failures - 1))));
+        ticker.sleep(delay.get());
       }
     }
     try (Manifest manifest = store.manifests().manifest(digest)) {
@@ -129,7 +112,9 @@ final class BlobReader {
       stream.send(opening);
       fetch.count(opening);
       exchange(stream, fetch, receiver);
-      requireRoom(fetch.blob().digest(), receiver.announcedBytes());
+      long kept = DiskSpace.takenBy(store.partialPath(fetch.blob().digest()));
+      store.requireRoom(
+          receiver.announcedBytes() - kept, "its " + new DataSize(receiver.announcedBytes()));
       while (!receiver.atEndOfPass()) {
         exchange(stream, fetch, receiver);
       }
@@ -142,14 +127,6 @@ final class BlobReader {
     } finally {
       keepWhatArrived(receiver);
       fetch.reached(receiver.doneBytes(), receiver.announcedBytes());
-    }
-  }
-
-  private void requireRoom(BlobDigest digest, long dataBytes) throws IOException {
-    if (dataBytes - DiskSpace.takenBy(store.partialPath(digest)) > store.freeBytes()) {
-      throw new IOException(
-          "the host's disk is too full for its %s; make room with `drover gc`"
-              .formatted(new DataSize(dataBytes)));
     }
   }
 

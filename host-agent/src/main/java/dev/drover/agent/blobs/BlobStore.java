@@ -4,8 +4,10 @@ import dev.drover.agent.stored.ConvertedLayer;
 import dev.drover.agent.v1.BlobInventory;
 import dev.drover.agent.v1.DeleteBlobsRequest;
 import dev.drover.agent.v1.DeleteBlobsResponse;
+import dev.drover.settings.DataSize;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.files.SparseFile;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -25,9 +27,9 @@ import java.util.concurrent.CopyOnWriteArrayList;
  * then finds it there has it until the pin is closed.
  */
 public final class BlobStore {
-  /** What no import or transfer takes of the disk. */
-  public static final long RESERVED_BYTES = 64 << 20;
+  private static final DataSize RESERVE = new DataSize(64 << 20);
 
+  private final DataSize reserve;
   private final Path whole;
   private final Path partial;
   private final Path uploads;
@@ -58,6 +60,12 @@ public final class BlobStore {
   }
 
   public BlobStore(Path directory) throws IOException {
+    this(directory, RESERVE);
+  }
+
+  /** No save, import or transfer takes the disk's last {@code reserve}. */
+  public BlobStore(Path directory, DataSize reserve) throws IOException {
+    this.reserve = reserve;
     whole = directory.resolve("whole");
     partial = directory.resolve("partial");
     uploads = directory.resolve("uploads");
@@ -91,19 +99,40 @@ public final class BlobStore {
   }
 
   /**
-   * Has the next claim fetch a blob again. Its file stays until then, since it may be the only one.
+   * Reads all of a pinned blob, and returns whether it is there and matches its digest. The next
+   * claim fetches a damaged one again. Its file stays until then, since it may be the only one.
    */
-  public synchronized void markDamaged(BlobDigest digest) {
-    damaged.add(digest);
+  public boolean isWhole(BlobDigest digest) throws IOException {
+    if (!has(digest)) {
+      return false;
+    }
+    try (SparseFile file = SparseFile.openForReading(path(digest))) {
+      if (BlobDigest.of(file).equals(digest)) {
+        return true;
+      }
+    }
+    synchronized (this) {
+      damaged.add(digest);
+    }
+    return false;
+  }
+
+  /**
+   * Fails, as a write to a full disk does, unless {@code bytes} more leave the reserve free.
+   * Running guests write to this disk too.
+   *
+   * @param what names those bytes in the failure
+   */
+  public void requireRoom(long bytes, String what) throws IOException {
+    if (bytes > Files.getFileStore(whole).getUsableSpace() - reserve.bytes()) {
+      throw new IOException(
+          "the host's disk is too full for %s, as %s stays free for its guests; make room, such as with `drover gc`"
+              .formatted(what, reserve));
+    }
   }
 
   synchronized boolean has(BlobDigest digest) {
     return Files.exists(path(digest)) && !damaged.contains(digest);
-  }
-
-  /** Returns how much more may be written, given that running guests write to this disk too. */
-  long freeBytes() throws IOException {
-    return Files.getFileStore(whole).getUsableSpace() - RESERVED_BYTES;
   }
 
   Path partialPath(BlobDigest digest) {
@@ -170,7 +199,8 @@ public final class BlobStore {
       Map<BlobDigest, Path> drafts,
       Collection<ConvertedLayer> converted)
       throws IOException {
-    List<BlobDigest> added = files.keySet().stream().filter(digest -> !has(digest)).toList();
+    List<BlobDigest> added =
+        files.keySet().stream().filter(digest -> Files.notExists(path(digest))).toList();
     try {
       for (ConvertedLayer layer : converted) {
         layers.write(layer);

@@ -84,9 +84,8 @@ public final class Staging implements Workspace, Closeable {
     return store.path(digest);
   }
 
-  /** Returns whether the store has a blob that this holds, and it still matches its digest. */
-  public boolean isWhole(BlobDigest digest) throws IOException {
-    return store.has(digest) && digestOf(store.path(digest)).equals(digest);
+  public BlobStore store() {
+    return store;
   }
 
   @Override
@@ -106,7 +105,7 @@ public final class Staging implements Workspace, Closeable {
     }
     BlobDigest blob = LayerNotes.blobOf(layer.get());
     pins.add(store.pin(blob));
-    return isWhole(blob) ? layer : Optional.empty();
+    return store.isWhole(blob) ? layer : Optional.empty();
   }
 
   @Override
@@ -134,12 +133,6 @@ public final class Staging implements Workspace, Closeable {
     try (directory) {
       pins.forEach(BlobStore.Pin::close);
       DurableFiles.deleteTree(directory());
-    }
-  }
-
-  private static BlobDigest digestOf(Path path) throws IOException {
-    try (SparseFile file = SparseFile.openForReading(path)) {
-      return BlobDigest.of(file);
     }
   }
 }

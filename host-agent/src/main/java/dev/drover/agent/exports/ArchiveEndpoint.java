@@ -7,6 +7,8 @@ import dev.drover.agent.exports.directories.TargetDirectory;
 import dev.drover.agent.exports.files.ImportLimits;
 import dev.drover.agent.exports.format.Envelope;
 import dev.drover.agent.v1.ArchiveServiceGrpc;
+import dev.drover.agent.v1.CheckDirectoryRequest;
+import dev.drover.agent.v1.CheckDirectoryResponse;
 import dev.drover.agent.v1.ExportRequest;
 import dev.drover.agent.v1.ImportRequest;
 import dev.drover.agent.v1.ImportResponse;
@@ -45,6 +47,17 @@ public final class ArchiveEndpoint extends ArchiveServiceGrpc.ArchiveServiceImpl
         new ArchiveEndpoint(store, new AllowList(allowedDirectories), limits),
         Identity.Kind.CONTROL,
         Map.of());
+  }
+
+  @Override
+  public void checkDirectory(
+      CheckDirectoryRequest request, StreamObserver<CheckDirectoryResponse> observer) {
+    Calls.unary(
+        observer,
+        () -> {
+          allowList.claim(request.getPath()).close();
+          return CheckDirectoryResponse.getDefaultInstance();
+        });
   }
 
   @Override

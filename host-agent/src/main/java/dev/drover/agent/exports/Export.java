@@ -137,9 +137,10 @@ final class Export {
   }
 
   private Path verified(ExportedFile file) throws IOException {
-    if (!staging.isWhole(file.digest())) {
+    if (!staging.store().isWhole(file.digest())) {
       throw Refusals.corrupt(
-          "this host's copy of %s does not match its digest; check the host's disk", file.name());
+          "this host's copy of %s does not match its digest; check the host's disk, and try again to fetch it from another host",
+          file.name());
     }
     return requireNonNull(blobs.get(file));
   }

@@ -44,8 +44,7 @@ final class Import {
       MessageStream<ImportRequest, ImportResponse> stream,
       Staging staging,
       AllowList allowList,
-      ImportLimits limits)
-      throws IOException {
+      ImportLimits limits) {
     this.stream = stream;
     this.staging = staging;
     this.allowList = allowList;
@@ -130,7 +129,7 @@ final class Import {
     stream.send(ImportResponse.newBuilder().setNeededBase(base).build());
     BlobDigest digest = BlobDigest.parse(stream.expect("the base disk").getBaseDisk().getDigest());
     Path disk = staging.hold(digest);
-    if (!staging.isWhole(digest)) {
+    if (!staging.store().isWhole(digest)) {
       throw Refusals.corrupt(
           "this host's copy of the base image %s is missing or damaged; remove the image, and pull it again",
           Refusals.quote(base.getSource()));

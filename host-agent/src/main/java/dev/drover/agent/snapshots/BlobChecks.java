@@ -3,7 +3,6 @@ package dev.drover.agent.snapshots;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -29,15 +28,12 @@ public final class BlobChecks {
 
   /** Reads all of a blob, and refuses it unless it matches its digest. */
   void check(String name, BlobDigest digest) throws IOException {
-    try (SparseFile file = SparseFile.openForReading(store.path(digest))) {
-      if (!BlobDigest.of(file).equals(digest)) {
-        forget(digest);
-        store.markDamaged(digest);
-        throw new DroverException(
-            ErrorReason.DATA_CORRUPT,
-            "this host's copy of the snapshot's %s does not match its digest; try again to fetch it from another host, or import the snapshot again"
-                .formatted(name));
-      }
+    if (!store.isWhole(digest)) {
+      forget(digest);
+      throw new DroverException(
+          ErrorReason.DATA_CORRUPT,
+          "this host's copy of the snapshot's %s does not match its digest; try again to fetch it from another host, or import the snapshot again"
+              .formatted(name));
     }
     remember(digest);
   }

@@ -37,6 +37,11 @@ public final class CapturedFiles implements Closeable {
     return staging.directory().toAbsolutePath();
   }
 
+  /** Fails unless the disk has room for all of a machine's memory, which a VMM may write out. */
+  public void requireRoomForMemory(Machine machine) throws IOException {
+    requireRoom(machine.memoryBytes(), Machine.SAVED_MEMORY);
+  }
+
   /** Copies the disks of a machine that is paused or stopped. */
   public void addDisks(Machine machine) throws IOException {
     for (Machine.Disk disk : machine.ownDisks()) {
@@ -48,13 +53,14 @@ public final class CapturedFiles implements Closeable {
         }
       }
       Path copy = directory().resolve(disk.file());
-      SparseFile.copy(original, copy, disk.sizeBytes());
+      SparseFile.copy(original, copy, disk.sizeBytes(), bytes -> requireRoom(bytes, disk.file()));
       disks.add(copy);
     }
   }
 
   /** Hashes and syncs the files, and makes them blobs, all or none. The guest can run meanwhile. */
   public List<SnapshotFile> store() throws IOException {
+    requireRoom(0, "files");
     List<SnapshotFile> files = new ArrayList<>();
     Set<BlobDigest> digests = new HashSet<>();
     for (Path path : DurableFiles.list(directory())) {
@@ -82,6 +88,10 @@ public final class CapturedFiles implements Closeable {
   @Override
   public void close() throws IOException {
     staging.close();
+  }
+
+  private void requireRoom(long bytes, String name) throws IOException {
+    host.blobs().requireRoom(bytes, "the snapshot's " + name);
   }
 
   /** Turns each page of zeros into a hole. */

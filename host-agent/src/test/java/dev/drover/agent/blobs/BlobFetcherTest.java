@@ -15,6 +15,7 @@ import dev.drover.v1.ErrorReason;
 import dev.drover.v1.SnapshotFile;
 import dev.drover.v1.TransferProgress;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
@@ -112,7 +113,7 @@ class BlobFetcherTest extends FetchFixture {
 
   @Test
   void whatTheDiskHasNoRoomForIsRefusedAtOnceAndLeavesNothing() throws IOException {
-    long bytes = receiver.freeBytes() + (8L << 30);
+    long bytes = Files.getFileStore(directory).getUsableSpace() + (8L << 30);
     SnapshotFile file = put(sender, noise(BLOCK)).toBuilder().setSizeBytes(bytes).build();
     link = withOffer(offer -> offer.setDataBytes(bytes));
     assertFails(() -> fetch(request(file)), ErrorReason.IO_FAILED, "too full");
@@ -133,6 +134,22 @@ class BlobFetcherTest extends FetchFixture {
         };
     assertThat(fetch(request(file)).getDoneBytes()).isEqualTo(40 * BLOCK);
     assertThat(located).hasValue(22);
+  }
+
+  @Test
+  void aBlobThatIsFoundDamagedIsKeptUntilTheNextClaimMendsIt() throws IOException {
+    byte[] content = noise(BLOCK);
+    put(sender, content);
+    SnapshotFile file = put(receiver, content);
+    assertThat(receiver.isWhole(digestOf(file))).isTrue();
+    rot(receiver, file, 7);
+
+    assertThat(receiver.isWhole(digestOf(file))).isFalse();
+    assertThat(receiver.path(digestOf(file))).exists();
+
+    fetch(request(file));
+    assertThat(receiver.isWhole(digestOf(file))).isTrue();
+    assertThat(receiver.path(digestOf(file))).hasBinaryContent(content);
   }
 
   @Test

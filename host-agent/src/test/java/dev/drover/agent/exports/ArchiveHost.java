@@ -9,10 +9,12 @@ import com.google.protobuf.ByteString;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.exports.files.ImportLimits;
 import dev.drover.agent.v1.ArchiveServiceGrpc;
+import dev.drover.agent.v1.CheckDirectoryRequest;
 import dev.drover.agent.v1.ExportRequest;
 import dev.drover.agent.v1.ImportRequest;
 import dev.drover.agent.v1.ImportResponse;
 import dev.drover.agent.v1.Imported;
+import dev.drover.settings.DataSize;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.ClientStream;
@@ -53,13 +55,14 @@ final class ArchiveHost {
   final String server;
 
   ArchiveHost(InProcessGrpc grpc, Path root) throws IOException {
-    this(grpc, root, ImportLimits.DEFAULT);
+    this(grpc, root, ImportLimits.DEFAULT, new DataSize(0));
   }
 
-  ArchiveHost(InProcessGrpc grpc, Path root, ImportLimits limits) throws IOException {
+  ArchiveHost(InProcessGrpc grpc, Path root, ImportLimits limits, DataSize reserve)
+      throws IOException {
     this.root = root;
     allowed = Files.createDirectories(root.resolve("allowed"));
-    blobs = new BlobStore(root.resolve("blobs"));
+    blobs = new BlobStore(root.resolve("blobs"), reserve);
     server = grpc.serve(ArchiveEndpoint.serving(blobs, List.of(allowed), limits));
     stub =
         ArchiveServiceGrpc.newStub(
@@ -113,6 +116,13 @@ final class ArchiveHost {
     assertThat(export(snapshot, ExportSnapshotRequest.newBuilder().setDirectory(at(directory))))
         .isEmpty();
     return directory;
+  }
+
+  void checkDirectory(Path directory) {
+    var _ =
+        ArchiveServiceGrpc.newBlockingStub(stub.getChannel())
+            .checkDirectory(
+                CheckDirectoryRequest.newBuilder().setPath(directory.toString()).build());
   }
 
   Imported importArchive(byte[] archive) {

@@ -250,7 +250,7 @@ class BadExportTest extends ExportFixture {
         "4 MiB");
     var small =
         new ArchiveHost(
-            grpc, directory.resolve("small"), new ImportLimits(new DataSize(MIB), new DataSize(0)));
+            grpc, directory.resolve("small"), new ImportLimits(new DataSize(MIB)), new DataSize(0));
     byte[] archive =
         new Tars().file("a", "x".repeat(MIB / 2)).file("b", "x".repeat(MIB / 2 + 1)).toBytes();
     small.assertRefuses(
@@ -260,16 +260,13 @@ class BadExportTest extends ExportFixture {
   @Test
   void aFullDiskIsNamed() throws IOException {
     var full =
-        new ArchiveHost(
-            grpc,
-            target.root,
-            new ImportLimits(ImportLimits.DEFAULT.unpacked(), new DataSize(Long.MAX_VALUE)));
+        new ArchiveHost(grpc, target.root, ImportLimits.DEFAULT, new DataSize(Long.MAX_VALUE));
     full.assertRefuses(
         () -> full.importArchive(source.archive(snapshot, Form.TAR)),
         ErrorReason.IO_FAILED,
-        "disk is full");
+        "disk is too full");
     full.assertRefuses(
-        () -> full.importDirectory(unpacked()), ErrorReason.IO_FAILED, "disk is full");
+        () -> full.importDirectory(unpacked()), ErrorReason.IO_FAILED, "disk is too full");
   }
 
   @Test

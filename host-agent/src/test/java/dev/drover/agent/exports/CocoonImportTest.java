@@ -116,6 +116,18 @@ class CocoonImportTest extends ExportFixture {
   }
 
   @Test
+  void nicsAndTheirAddressesAreLeftBehind() throws IOException {
+    buildOci();
+    edit("snapshot.json", "\"nics\":1", "\"nics\":2,\"network\":\"cni0\"");
+    edit("config.json", "{\"disks\"", "{\"net\":[{\"tap\":\"tap0\"},{\"tap\":\"tap1\"}],\"disks\"");
+
+    SnapshotContent content = target.importArchive(archive()).getSnapshot().getContent();
+
+    assertThat(content.getSpec().getDevicesList()).isEmpty();
+    assertThat(content.getGuest().getCmdline()).doesNotContain("ip=");
+  }
+
+  @Test
   void whatAnOrdinaryTarUnpackedIsRefused() throws Exception {
     buildOci();
     Path file = Files.write(directory.resolve("export.tar.gz"), archive());

@@ -64,6 +64,22 @@ class HostDirectoryTest extends ExportFixture {
   }
 
   @Test
+  void aCheckRefusesWhatAnExportWouldAndChangesNothing() throws IOException {
+    source.checkDirectory(source.allowed);
+    source.checkDirectory(source.allowed.resolve("new"));
+    assertThat(source.allowed).isEmptyDirectory();
+
+    Files.createFile(source.allowed.resolve("mine"));
+    assertFails(
+        () -> source.checkDirectory(source.allowed), ErrorReason.INVALID_REQUEST, "not empty");
+    assertFails(
+        () -> source.checkDirectory(source.allowed.resolve("a/b")),
+        ErrorReason.INVALID_REQUEST,
+        "no directory");
+    assertFails(() -> source.checkDirectory(source.root), ErrorReason.NOT_PERMITTED, "allow-list");
+  }
+
+  @Test
   void nothingOffTheAllowListIsWrittenOrRead() throws IOException {
     Path outside = Files.createDirectory(source.root.resolve("allowed-not"));
     Path link = Files.createSymbolicLink(source.allowed.resolve("link"), outside);

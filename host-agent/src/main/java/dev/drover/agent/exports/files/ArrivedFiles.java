@@ -5,11 +5,8 @@ import dev.drover.agent.blobs.Staging;
 import dev.drover.agent.images.content.Allowance;
 import dev.drover.agent.images.content.Refusals;
 import dev.drover.agent.images.content.SparseOutput;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
-import dev.drover.v1.ErrorReason;
 import java.io.IOException;
-import java.nio.file.FileStore;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.HashMap;
@@ -24,15 +21,14 @@ public final class ArrivedFiles {
   private static final long BYTES_BETWEEN_SPACE_CHECKS = 8 << 20;
 
   private final Staging staging;
-  private final FileStore disk;
+
   private final ImportLimits limits;
   private final Map<String, Path> paths = new HashMap<>();
   private long totalBytes;
   private long bytesUntilSpaceCheck;
 
-  public ArrivedFiles(Staging staging, ImportLimits limits) throws IOException {
+  public ArrivedFiles(Staging staging, ImportLimits limits) {
     this.staging = staging;
-    this.disk = Files.getFileStore(staging.directory());
     this.limits = limits;
   }
 
@@ -43,8 +39,7 @@ public final class ArrivedFiles {
   /** Takes a copy of a local file, which its owner can then no longer change under the checks. */
   public void copy(String name, Path source) throws IOException {
     long size = Files.size(source);
-    SparseFile.copy(source, register(name, size), size);
-    requireSpace();
+    SparseFile.copy(source, register(name, size), size, this::requireRoom);
   }
 
   public Set<String> names() {
@@ -70,17 +65,12 @@ public final class ArrivedFiles {
     bytesUntilSpaceCheck -= bytes;
     if (bytesUntilSpaceCheck < 0) {
       bytesUntilSpaceCheck = BYTES_BETWEEN_SPACE_CHECKS;
-      requireSpace();
+      requireRoom(BYTES_BETWEEN_SPACE_CHECKS);
     }
   }
 
-  private void requireSpace() throws IOException {
-    if (disk.getUsableSpace() < limits.reserved().bytes()) {
-      throw new DroverException(
-          ErrorReason.IO_FAILED,
-          "the host's disk is full, with no space left for the snapshot; free some, or import on"
-              + " another host");
-    }
+  private void requireRoom(long bytes) throws IOException {
+    staging.store().requireRoom(bytes, "the snapshot");
   }
 
   private Path register(String name, long size) throws IOException {

@@ -4,10 +4,13 @@ import dev.drover.agent.exports.files.ImportLimits;
 import dev.drover.agent.exports.files.Refusal;
 import dev.drover.agent.images.content.Refusals;
 import dev.drover.settings.GuestNames;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.DataDisk;
+import dev.drover.v1.Device;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
+import dev.drover.v1.MemoryZone;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotBase;
 import dev.drover.v1.SnapshotContent;
@@ -45,6 +48,7 @@ public final class ContentRules {
     checkTexts(snapshot);
     checkFiles(content);
     checkDisks(content);
+    checkDevices(content.getSpec());
     checkBase(content.getBase(), thin);
   }
 
@@ -144,6 +148,26 @@ public final class ContentRules {
     require(
         Objects.equals(size, expected),
         "%s has %d bytes, but its VM's disk has %d".formatted(name, size, expected));
+  }
+
+  private static void checkDevices(VmSpec spec) {
+    require(!spec.hasLeaving(), "its guest had not let go of a device or CPU that was removed");
+    for (Device device : spec.getDevicesList()) {
+      String id = Refusals.quote(device.getId());
+      require(
+          Devices.hostPathOf(device).isEmpty(),
+          "its %s device %s ties it to a host".formatted(Devices.kindOf(device), id));
+      // A disk here would have no file, and every other kind lacks its path.
+      require(
+          device.hasNet() || device.hasVsock(),
+          "its device " + id + " is of a kind that cannot be saved");
+      require(GuestNames.isDataSerial(device.getId()), id + " is not a valid device id");
+    }
+    for (MemoryZone zone : spec.getZonesList()) {
+      require(
+          GuestNames.isDataSerial(zone.getId()),
+          Refusals.quote(zone.getId()) + " is not a valid zone id");
+    }
   }
 
   /** Checks the base alone, which must be done before anything is looked up by it. */

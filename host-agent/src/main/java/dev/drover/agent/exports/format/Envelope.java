@@ -12,6 +12,7 @@ import dev.drover.agent.exports.files.Refusal;
 import dev.drover.agent.images.content.Checksum;
 import dev.drover.agent.images.content.Refusals;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.Snapshot;
@@ -103,7 +104,10 @@ public record Envelope(Snapshot snapshot, boolean thin) {
     drover.set(
         "content",
         JsonFiles.MAPPER.readTree(
-            JsonFormat.printer().preservingProtoFieldNames().print(snapshot.getContent())));
+            JsonFormat.printer()
+                .preservingProtoFieldNames()
+                .sortingMapKeys()
+                .print(snapshot.getContent())));
     drover.put(CHECKSUM, checksumOf(document));
     return (document.toPrettyString() + "\n").getBytes(UTF_8);
   }
@@ -156,6 +160,7 @@ public record Envelope(Snapshot snapshot, boolean thin) {
               default -> "";
             })
         .put("cpu", spec.getCpus())
+        .put("nics", Devices.nicsOf(spec).size())
         .put("memory", spec.getMemoryBytes())
         .put("storage", spec.getStorageBytes())
         .put("no_direct_io", spec.getNoDirectIo());

@@ -3,6 +3,7 @@ package dev.drover.agent.exports.format;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.exports.files.Refusal;
 import dev.drover.agent.images.content.Refusals;
+import java.util.Set;
 import java.util.regex.Pattern;
 
 /**
@@ -14,6 +15,9 @@ public final class VmmConfigRules {
 
   private static final Pattern OUTSIDE = Pattern.compile("^/|(^|/)\\.\\.(/|$)");
   private static final Pattern PTY = Pattern.compile("/dev/pts/\\d+");
+
+  private static final Set<String> RANDOM_SOURCES =
+      Set.of("/dev/urandom", "/dev/random", "/dev/hwrng");
 
   private VmmConfigRules() {}
 
@@ -40,7 +44,7 @@ public final class VmmConfigRules {
   private static boolean isHarmless(String field, String text, JsonNode parent) {
     return switch (field) {
       case "payload.cmdline" -> true;
-      case "rng.src" -> text.equals("/dev/urandom");
+      case "rng.src" -> RANDOM_SOURCES.contains(text);
       // The VMM notes which terminal it had, and opens a new one when it restores.
       case "serial.file", "console.file", "debug_console.file" ->
           parent.path("mode").asText().equals("Pty") && PTY.matcher(text).matches();

@@ -32,6 +32,12 @@ public final class SparseFile implements Closeable {
   private final Descriptor descriptor;
   private final long size;
 
+  /** Stops a write that there is no room for. */
+  @FunctionalInterface
+  public interface SpaceCheck {
+    void require(long bytes) throws IOException;
+  }
+
   // RandomAccessFile, since an interrupt would close a FileChannel under its other users.
   private SparseFile(Path path, boolean writable) throws IOException {
     size = Files.size(path);
@@ -66,10 +72,18 @@ public final class SparseFile implements Closeable {
 
   /** Makes {@code to} a copy of {@code from}, grown to {@code size}: by reflink where it can. */
   public static void copy(Path from, Path to, long size) throws IOException {
+    copy(from, to, size, _ -> {});
+  }
+
+  /** Makes such a copy, if {@code space} allows what it takes, which for a reflink is nothing. */
+  public static void copy(Path from, Path to, long size, SpaceCheck space) throws IOException {
     Files.deleteIfExists(to);
     try (SparseFile source = openForReading(from);
         SparseFile target = openForWriting(to, 0)) {
-      if (!target.reflink(source)) {
+      if (target.reflink(source)) {
+        space.require(0);
+      } else {
+        space.require(source.dataBytes());
         target.copyData(source);
       }
       target.file.setLength(size);

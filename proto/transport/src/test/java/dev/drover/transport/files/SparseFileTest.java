@@ -6,7 +6,9 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
@@ -52,5 +54,18 @@ class SparseFileTest {
   void tryingReflinksLeavesNothingBehind() throws IOException {
     var _ = SparseFile.canReflinkIn(directory);
     assertThat(directory).isEmptyDirectory();
+  }
+
+  @Test
+  void aCopyAsksForTheSpaceOfItsDataUnlessItIsAReflink() throws IOException {
+    Path from = directory.resolve("from");
+    try (SparseFile file = SparseFile.openForWriting(from, 8 * MIB)) {
+      file.write(2 * MIB, new byte[2 * MIB], 2 * MIB);
+    }
+    List<Long> asked = new ArrayList<>();
+
+    SparseFile.copy(from, directory.resolve("to"), 8 * MIB, asked::add);
+
+    assertThat(asked).containsExactly(SparseFile.canReflinkIn(directory) ? 0L : 2L * MIB);
   }
 }
