@@ -74,6 +74,7 @@ lay_out_system() {
   mkdir -p "$tree"/{root,var/log}
   ln -s ../run "$tree/var/run"
   ln -s ../proc/mounts "$tree/etc/mtab"
+  ln -s ../run/resolv.conf "$tree/etc/resolv.conf"
 }
 
 # Copies a program into a tree, with the libraries that it loads.
@@ -100,6 +101,21 @@ module_files() {
     modprobe --config /dev/null --dirname "$PWD/packages" --set-version "$kernel_version" \
       --show-depends "$module" 2>/dev/null || true
   done | sed -n 's/^insmod \(.*[^ ]\) *$/\1/p' | awk '!seen[$0]++'
+}
+
+# Usage: add_modules TREE MODULE...
+#
+# Puts modules where the guest's modprobe finds them. Nothing loads them at boot.
+add_modules() {
+  local tree=$1 directory=$1/lib/modules/$kernel_version file name
+  shift
+  mkdir -p "$directory"
+  module_files "$@" | while read -r file; do
+    name=${file##*/}
+    decompress "$file" >"$directory/${name%%.*}.ko"
+  done
+  # It warns of the lists that only a whole kernel has.
+  depmod --basedir "$tree" "$kernel_version" 2>/dev/null
 }
 
 # Usage: pack_initrd TREE INIT MODULE...
