@@ -135,6 +135,33 @@ class BadExportTest extends ExportFixture {
   }
 
   @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+          "version" : "1"              | whole number
+          "version" : 1.0              | whole number
+          "version" : NaN              | at line 2
+          "version" : 1, "version" : 1 | at line 2
+          """)
+  void aSlipInTheEnvelopeIsNamedAndNotTakenForANewerRelease(String slip, String words)
+      throws IOException {
+    Path export = unpacked();
+    Path envelope = export.resolve("snapshot.json");
+    Files.writeString(envelope, Files.readString(envelope).replaceFirst("\"version\" : 1", slip));
+
+    target.assertInvalid(() -> target.importDirectory(export), "damaged", words);
+  }
+
+  @Test
+  void anEnvelopeWithTooManyTokensNamesTheLimit() throws IOException {
+    byte[] archive = new Tars().file("snapshot.json", "[" + "1,".repeat(100_000) + "1]").toBytes();
+
+    target.assertRefuses(
+        () -> target.importArchive(archive), ErrorReason.LIMIT_EXCEEDED, "100,000 tokens");
+  }
+
+  @ParameterizedTest
   @ValueSource(strings = {"../up", "/absolute", "a/../../up"})
   void anEntryThatLeadsOutsideIsRefused(String name) throws IOException {
     target.assertInvalid(

@@ -129,7 +129,10 @@ public record Envelope(Snapshot snapshot, boolean thin) {
     if (version.isMissingNode()) {
       throw Refusal.damaged(FILE_NAME, "it has no " + key);
     }
-    if (!version.isInt() || version.intValue() != known) {
+    if (!version.isInt()) {
+      throw Refusal.damaged(FILE_NAME, "its " + key + " is not written as a whole number");
+    }
+    if (version.intValue() != known) {
       throw Refusal.invalid(
           "snapshot.json has the unknown %s %s, and this release reads only %d; upgrade Drover",
           key, Refusals.quote(version.toString()), known);

@@ -1,9 +1,13 @@
 package dev.drover.agent.exports.format;
 
+import static java.util.Objects.requireNonNullElse;
+
 import com.fasterxml.jackson.core.JsonFactory;
+import com.fasterxml.jackson.core.JsonLocation;
 import com.fasterxml.jackson.core.JsonProcessingException;
 import com.fasterxml.jackson.core.StreamReadConstraints;
 import com.fasterxml.jackson.core.StreamReadFeature;
+import com.fasterxml.jackson.core.exc.StreamConstraintsException;
 import com.fasterxml.jackson.databind.DeserializationFeature;
 import com.fasterxml.jackson.databind.json.JsonMapper;
 import com.fasterxml.jackson.databind.node.ObjectNode;
@@ -43,9 +47,16 @@ public final class JsonFiles {
         return object;
       }
       throw Refusal.damaged(name, "it is not a JSON object");
+    } catch (StreamConstraintsException _) {
+      throw Refusals.pastLimit(
+          "%s is nested too deeply, has too long a name or number, or has over 100,000 tokens",
+          name);
     } catch (JsonProcessingException e) {
+      // The parser's own message gives advice for programmers.
+      JsonLocation at = requireNonNullElse(e.getLocation(), JsonLocation.NA);
       throw Refusal.damaged(
-          name, "it is not valid JSON (" + Refusals.quote(e.getOriginalMessage()) + ")");
+          name,
+          "it is not valid JSON in UTF-8 or UTF-16, or repeats a key, at line " + at.getLineNr());
     } catch (CharConversionException _) {
       throw Refusal.damaged(name, "it is not text");
     }
