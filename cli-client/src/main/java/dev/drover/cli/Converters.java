@@ -2,16 +2,17 @@ package dev.drover.cli;
 
 import dev.drover.cli.console.DetachKeys;
 import dev.drover.cli.dev.DriverChoice;
+import dev.drover.cli.hardware.DeviceKind;
 import dev.drover.cli.image.Checksum;
 import dev.drover.cli.output.Format;
 import dev.drover.cli.snapshot.Directory;
-import dev.drover.cli.vm.DataDisks;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
 import dev.drover.settings.Durations;
 import dev.drover.v1.ConsoleDevice;
-import dev.drover.v1.DataDisk;
 import dev.drover.v1.Driver;
+import dev.drover.v1.Hardware;
+import dev.drover.v1.ResourceKind;
 import dev.drover.v1.RestartPolicy;
 import java.time.Duration;
 import java.util.List;
@@ -28,13 +29,16 @@ final class Converters {
     add(commandLine, Duration.class, Durations::parse);
     add(commandLine, DetachKeys.class, DetachKeys::parse);
     add(commandLine, Checksum.class, Checksum::parse);
-    add(commandLine, DataDisk.class, DataDisks::parse);
+
     add(commandLine, Directory.class, Directory::parse);
     addChoices(commandLine, Format.class);
     addChoices(commandLine, DriverChoice.class);
     addChoices(commandLine, Driver.class);
     addChoices(commandLine, RestartPolicy.class);
     addChoices(commandLine, ConsoleDevice.class);
+    addChoices(commandLine, DeviceKind.class);
+    addChoices(commandLine, Hardware.Rng.class);
+    addChoices(commandLine, ResourceKind.class);
   }
 
   /** Leaves out the two constants that protobuf adds to each of its enums. */

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNullElse;
 import dev.drover.cli.console.ConsoleCommand;
 import dev.drover.cli.console.LogsCommand;
 import dev.drover.cli.dev.DevCommand;
+import dev.drover.cli.device.DeviceCommand;
 import dev.drover.cli.event.EventsCommand;
 import dev.drover.cli.guest.CopyCommand;
 import dev.drover.cli.guest.ExecCommand;
@@ -13,6 +14,7 @@ import dev.drover.cli.host.HostCommand;
 import dev.drover.cli.image.ImageCommand;
 import dev.drover.cli.image.PullCommand;
 import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.network.NetworkCommand;
 import dev.drover.cli.operation.OperationCommand;
 import dev.drover.cli.output.Stdio;
 import dev.drover.cli.resume.CloneCommand;
@@ -21,7 +23,14 @@ import dev.drover.cli.snapshot.ExportCommand;
 import dev.drover.cli.snapshot.ImportCommand;
 import dev.drover.cli.snapshot.SnapshotCommand;
 import dev.drover.cli.snapshot.SnapshotCopyCommand;
+import dev.drover.cli.vm.CoreDumpCommand;
+import dev.drover.cli.vm.CountersCommand;
 import dev.drover.cli.vm.DebugCommand;
+import dev.drover.cli.vm.InspectCommand;
+import dev.drover.cli.vm.ListCommand;
+import dev.drover.cli.vm.MigrateCommand;
+import dev.drover.cli.vm.ResizeCommand;
+import dev.drover.cli.vm.SignalCommand;
 import dev.drover.cli.vm.StatusCommand;
 import dev.drover.cli.vm.VmCommand;
 import dev.drover.settings.Spelling;
@@ -65,15 +74,25 @@ final class DroverCommand {
         new CommandLine(root)
             .addSubcommand(
                 new CommandLine(new VmCommand(invocation))
+                    .addSubcommand(new ListCommand(invocation))
+                    .addSubcommand(new InspectCommand(invocation))
                     .addSubcommand(new StatusCommand(invocation))
+                    .addSubcommand(new MigrateCommand(invocation))
+                    .addSubcommand(new ResizeCommand(invocation))
+                    .addSubcommand(DeviceCommand.commandLine(invocation))
                     .addSubcommand(new ConsoleCommand(invocation))
                     .addSubcommand(new LogsCommand(invocation))
                     .addSubcommand(new ExecCommand(invocation))
                     .addSubcommand(new CopyCommand(invocation))
                     .addSubcommand(new DebugCommand(invocation))
+                    .addSubcommand(new CountersCommand(invocation))
+                    .addSubcommand(new SignalCommand.Nmi(invocation))
+                    .addSubcommand(new SignalCommand.PowerButton(invocation))
+                    .addSubcommand(new CoreDumpCommand(invocation))
                     .addSubcommand(new CloneCommand(invocation))
                     .addSubcommand(new RestoreCommand(invocation)))
             .addSubcommand(new HostCommand(invocation))
+            .addSubcommand(new NetworkCommand(invocation))
             .addSubcommand(
                 new CommandLine(new ImageCommand(invocation))
                     .addSubcommand(new PullCommand(invocation)))

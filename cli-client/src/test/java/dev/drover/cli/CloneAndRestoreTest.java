@@ -13,6 +13,7 @@ import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.CloneVmResponse;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.GetVmRequest;
+import dev.drover.v1.Nic;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Placement;
 import dev.drover.v1.RestoreVmRequest;
@@ -97,6 +98,18 @@ class CloneAndRestoreTest {
                 .setOptions(options)
                 .build());
     assertThat(snapshots.deleted).isEmpty();
+  }
+
+  @Test
+  void aClonesNicsKeepTheirOrder() {
+    beginClones(done("b"));
+    shell.run("vm clone warm --bridge br0 --network lan,address=10.0.0.9 --bridge br1");
+
+    assertThat(clones.requests().getFirst().getNicsList())
+        .containsExactly(
+            Nic.newBuilder().setBridge("br0").build(),
+            Nic.newBuilder().setNetwork("lan").setAddress("10.0.0.9").build(),
+            Nic.newBuilder().setBridge("br1").build());
   }
 
   @Test

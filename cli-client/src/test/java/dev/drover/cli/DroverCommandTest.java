@@ -80,6 +80,41 @@ class DroverCommandTest {
           vm run a --data-disk serial=b       | needs a size
           vm run a --data-disk 1G,2G          | 'size' is given twice
           vm run a --data-disk 1G,read-only=2 | true or false
+          vm run a --data-disk 1G,ops=-1      | 'ops' is a whole number
+          vm run a --network b,adress=c       | did you mean 'address'?
+          vm run a --network mac=b            | 'network' is missing
+          vm run a --network b,mac            | 'mac' needs a value
+          vm run a --network b,bridge=c       | exactly one of 'network' and 'bridge'
+          vm run a --bridge b,address=c       | only for a managed network
+          vm run a --device floppy            | not one of disk, net, fs
+          vm run a --device fs                | --device: 'path' is missing
+          vm run a --device vfio,queues=3      | the keys are id, path
+          vm run a --topology 2:2             | SOCKETS:CORES:THREADS
+          vm run a --topology 1:0:1           | SOCKETS:CORES:THREADS
+          vm run a --zone b,max=1G            | write ID=SIZE
+          vm run a --zone b=1G,max=lots       | 'lots' is not a size
+          vm run a --huge-pages=big           | 'big' is not a size
+          vm run a --max-cpus 0               | --max-cpus must be more than 0
+          vm run a --rng dice                 | not one of urandom, random, hwrng
+          vm clone a --network b,ops=1        | keep their ids and rate limits
+          vm resize a                         | give at least one of
+          vm resize a --cpus 0                | --cpus must be more than 0
+          vm resize a --disk 1G               | ID=SIZE
+          vm device                           | name a command:
+          vm device add a                     | KIND
+          vm device add a dsik                | did you mean 'disk'?
+          vm device add a disk                | exactly one of --size and --path
+          vm device add a disk --size 0       | needs a size
+          vm device add a net --size 1G       | --size is not for a net device
+          vm device add a fs --read-only      | which takes --id, --path, --tag
+          vm device add a fs --path b --path c | --path is given twice
+          vm device add a vhost-user --socket b | --type is missing
+          vm device rm a                      | ID
+          vm coredump a                       | --output
+          vm coredump a -o .                  | not of a directory
+          network create a                    | --subnet
+          network create a --subnet b --mtu 0 | --mtu must be more than 0
+          events --kind vms                   | not one of vm,
           vm exec a                           | COMMAND
           vm exec a --timeout 0 true          | --timeout must be more than 0
           vm exec a --timeuot 1s true         | did you mean '--timeout'?
@@ -133,6 +168,10 @@ class DroverCommandTest {
         "snapshot export a -o -",
         "snapshot import",
         "gc",
+        "network ls",
+        "vm device add a vsock",
+        "vm nmi a b",
+        "vm coredump a -o -",
         "vm logs a -f",
         "vm status -w",
         "events --follow"

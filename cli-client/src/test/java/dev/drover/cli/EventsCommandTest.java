@@ -10,11 +10,14 @@ import dev.drover.v1.Event;
 import dev.drover.v1.EventServiceGrpc.EventServiceImplBase;
 import dev.drover.v1.ListEventsRequest;
 import dev.drover.v1.ListEventsResponse;
+import dev.drover.v1.ResourceKind;
+import dev.drover.v1.VmmEvents;
 import dev.drover.v1.WatchRequest;
 import io.grpc.Status;
 import io.grpc.stub.StreamObserver;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.api.io.TempDir;
@@ -43,6 +46,23 @@ class EventsCommandTest {
     private static Event event(long revision) {
       return Event.newBuilder().setRevision(revision).build();
     }
+  }
+
+  @Test
+  void whatAVmmAnnouncesIsShownInItsOwnWords(@TempDir Path home) throws IOException {
+    var events = new FakeEvents();
+    var shell = new Shell(home, grpc.channel(grpc.serve(events.bindService()), Identity.CONTROL));
+    var news = VmmEvents.newBuilder().setDropped(3);
+    news.addEventsBuilder().setSource("vm").setName("booted");
+    news.addEventsBuilder().setSource("vm").setName("device-removed").putProperties("id", "net0");
+    events.watches.sendThenEnd(
+        List.of(Event.newBuilder().setKind(ResourceKind.VMM).setName("web").setVmm(news).build()));
+
+    assertThat(shell.run("events --follow --kind vmm,Network").out())
+        .containsPattern("VMM +web")
+        .contains("vm booted, vm device-removed {id=net0} and 3 more");
+    assertThat(events.watches.requests().getFirst().getFilter().getKindsList())
+        .containsExactly(ResourceKind.VMM, ResourceKind.NETWORK);
   }
 
   @Test

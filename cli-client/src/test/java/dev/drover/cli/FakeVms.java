@@ -1,16 +1,28 @@
 package dev.drover.cli;
 
 import com.google.protobuf.Message;
+import com.google.protobuf.TextFormat;
 import com.google.protobuf.util.Durations;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Changes;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.transport.streams.Calls;
+import dev.drover.v1.AttachDeviceRequest;
+import dev.drover.v1.Counters;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
 import dev.drover.v1.DescribeLaunchRequest;
+import dev.drover.v1.DetachDeviceRequest;
+import dev.drover.v1.Device;
+import dev.drover.v1.DumpCoreRequest;
+import dev.drover.v1.DumpCoreResponse;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.GetCountersRequest;
 import dev.drover.v1.GetOperationRequest;
 import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.Launch;
+import dev.drover.v1.ListDevicesRequest;
+import dev.drover.v1.ListDevicesResponse;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
@@ -18,12 +30,18 @@ import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc.OperationServiceImplBase;
 import dev.drover.v1.PauseVmRequest;
+import dev.drover.v1.PressPowerButtonRequest;
+import dev.drover.v1.PressPowerButtonResponse;
 import dev.drover.v1.RebootVmRequest;
+import dev.drover.v1.ResizeVmRequest;
 import dev.drover.v1.ResumeVmRequest;
+import dev.drover.v1.SendNmiRequest;
+import dev.drover.v1.SendNmiResponse;
 import dev.drover.v1.StopVmRequest;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmRuntime;
 import dev.drover.v1.VmServiceGrpc.VmServiceImplBase;
+import dev.drover.v1.VmSpec;
 import dev.drover.v1.WatchOperationRequest;
 import io.grpc.Status;
 import io.grpc.stub.StreamObserver;
@@ -34,6 +52,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentSkipListMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.UnaryOperator;
 
 /** VMs in a map, one to a page, whose operations end as soon as they are watched. */
 final class FakeVms extends VmServiceImplBase {
@@ -42,6 +61,8 @@ final class FakeVms extends VmServiceImplBase {
   final List<Message> changes = new CopyOnWriteArrayList<>();
   final AtomicInteger watchesToBreak = new AtomicInteger();
 
+  final Script<DumpCoreRequest, DumpCoreResponse> dumps = new Script<>();
+  volatile Counters counters = Counters.getDefaultInstance();
   volatile Launch launch = Launch.getDefaultInstance();
 
   private final NavigableMap<String, Vm> vms = new ConcurrentSkipListMap<>();
@@ -63,6 +84,15 @@ final class FakeVms extends VmServiceImplBase {
           }
         }
       };
+
+  /** Reads a spec in protobuf's text format. */
+  static VmSpec spec(String text) {
+    try {
+      return TextFormat.parse(text, VmSpec.class);
+    } catch (TextFormat.ParseException e) {
+      throw new IllegalArgumentException(e);
+    }
+  }
 
   Vm add(String name, String host) {
     Vm vm =
@@ -138,6 +168,68 @@ final class FakeVms extends VmServiceImplBase {
   }
 
   @Override
+  public void resizeVm(ResizeVmRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(
+        reply,
+        () -> respec(request, request.getVm(), spec -> Changes.resized(spec, request.getResize())));
+  }
+
+  /** Fills in an id, and for a NIC a MAC and an address. */
+  @Override
+  public void attachDevice(AttachDeviceRequest request, StreamObserver<Operation> reply) {
+    Device.Builder device = request.getDevice().toBuilder().setId("new" + changes.size());
+    if (device.hasNet()) {
+      device.getNetBuilder().setMac("02:00:00:00:00:01").setAddress("10.0.0.2");
+    } else if (device.hasDisk()) {
+      device.getDiskBuilder().setSerial(device.getId());
+    }
+    Calls.unary(
+        reply, () -> respec(request, request.getVm(), spec -> Changes.with(spec, device.build())));
+  }
+
+  @Override
+  public void detachDevice(DetachDeviceRequest request, StreamObserver<Operation> reply) {
+    Calls.unary(
+        reply,
+        () ->
+            respec(request, request.getVm(), spec -> Changes.without(spec, request.getDeviceId())));
+  }
+
+  @Override
+  public void listDevices(ListDevicesRequest request, StreamObserver<ListDevicesResponse> reply) {
+    Vm vm = find(request.getVm());
+    Calls.unary(
+        reply,
+        ListDevicesResponse.newBuilder()
+                .addAllDevices(Devices.of(vm.getSpec(), vm.getDriver()))
+                .addAllLeavingDeviceIds(vm.getSpec().getLeaving().getDeviceIdsList())
+            ::build);
+  }
+
+  @Override
+  public void getCounters(GetCountersRequest request, StreamObserver<Counters> reply) {
+    Calls.unary(reply, () -> counters);
+  }
+
+  @Override
+  public void sendNmi(SendNmiRequest request, StreamObserver<SendNmiResponse> reply) {
+    changes.add(request);
+    Calls.unary(reply, SendNmiResponse::getDefaultInstance);
+  }
+
+  @Override
+  public void pressPowerButton(
+      PressPowerButtonRequest request, StreamObserver<PressPowerButtonResponse> reply) {
+    changes.add(request);
+    Calls.unary(reply, PressPowerButtonResponse::getDefaultInstance);
+  }
+
+  @Override
+  public void dumpCore(DumpCoreRequest request, StreamObserver<DumpCoreResponse> reply) {
+    dumps.answer(request, reply);
+  }
+
+  @Override
   public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
     var progress =
         MigrationProgress.newBuilder()
@@ -151,6 +243,13 @@ final class FakeVms extends VmServiceImplBase {
 
   private Operation change(Message request, String vm, Vm.State state) {
     return begin(request, success(find(vm).toBuilder().setState(state).build()));
+  }
+
+  private Operation respec(Message request, String reference, UnaryOperator<VmSpec> change) {
+    Vm before = find(reference);
+    Vm after = before.toBuilder().setSpec(change.apply(before.getSpec())).build();
+    put(after);
+    return begin(request, success(after));
   }
 
   private Vm find(String reference) {

@@ -10,6 +10,7 @@ import dev.drover.v1.CreateJoinTokenRequest;
 import dev.drover.v1.Driver;
 import dev.drover.v1.GetHostRequest;
 import dev.drover.v1.Host;
+import dev.drover.v1.HostNetworking;
 import dev.drover.v1.HostServiceGrpc.HostServiceImplBase;
 import dev.drover.v1.JoinToken;
 import dev.drover.v1.ListHostsRequest;
@@ -18,6 +19,7 @@ import dev.drover.v1.Room;
 import io.grpc.stub.StreamObserver;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
@@ -28,6 +30,10 @@ class HostCommandTest {
       Host.newBuilder()
           .setName("host-1")
           .putLabels("zone", "a")
+          .setVmmVersion("v53.0")
+          .addAllVmmFeatures(List.of("kvm", "io_uring"))
+          .addAllCapabilities(List.of(Host.Capability.BALLOON, Host.Capability.PMEM))
+          .setNetworking(HostNetworking.newBuilder().setProblem("nft is missing"))
           .setDriver(Driver.CLOUD_HYPERVISOR)
           .setAllocated(Room.newBuilder().setCpus(2).setMemoryBytes(512 << 20))
           .setCapacity(Room.newBuilder().setCpus(8).setMemoryBytes(4L << 30))
@@ -75,6 +81,15 @@ class HostCommandTest {
   @Test
   void inspectShowsLabelsAndSizesAsPeopleWriteThem() {
     assertThat(shell.run("host inspect host-1").out()).contains("zone=a", "4 GiB");
+  }
+
+  @Test
+  void inspectShowsWhatTheHostCanDoAndWhyItHasNoNetworks() {
+    assertThat(shell.run("host inspect host-1").out())
+        .containsPattern("vmm version: +v53.0\n")
+        .containsPattern("vmm features: +kvm, io_uring\n")
+        .containsPattern("capabilities: +BALLOON, PMEM\n")
+        .containsPattern("networking:\n +problem: +nft is missing\n");
   }
 
   @Test

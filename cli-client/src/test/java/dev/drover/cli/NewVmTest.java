@@ -1,5 +1,6 @@
 package dev.drover.cli;
 
+import static dev.drover.cli.FakeVms.spec;
 import static java.nio.charset.StandardCharsets.UTF_16;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -54,6 +55,64 @@ class NewVmTest {
             DataDisk.newBuilder().setSizeBytes(2 << 20).setSerial("db").setReadOnly(true).build());
     assertThat(spec.getNoDirectIo()).isTrue();
     assertThat(spec.getCloudInit().getHostname()).isEqualTo("h");
+  }
+
+  @Test
+  void devicesKeepTheirOrderAcrossOptions() {
+    shell.run(
+        "vm run demo --bridge br0,mac=02:01,id=out --device net,network=b --device vsock"
+            + " --network a,Address=10.0.0.9,bandwidth=1K,ops=5 --bridge br0"
+            + " --device disk,size=1K,id=db --data-disk 2K,ops=7,bandwidth=1K");
+
+    assertThat(sent().getSpec())
+        .isEqualTo(
+            spec(
+                """
+    image: 'demo' placement {}
+    devices { id: 'out' net { bridge: 'br0' mac: '02:01' } }
+    devices { net { network: 'b' } }
+    devices { vsock {} }
+    devices { net { network: 'a' address: '10.0.0.9'
+                    rate_limit { bytes_per_second: 1024 operations_per_second: 5 } } }
+    devices { net { bridge: 'br0' } }
+    data_disks { serial: 'db' size_bytes: 1024 }
+    data_disks { size_bytes: 2048
+                 rate_limit { bytes_per_second: 1024 operations_per_second: 7 } }
+    """));
+  }
+
+  @Test
+  void everyOptionOfTheHardwareReachesTheServer() {
+    shell.run(
+        "vm create demo --max-cpus 8 --topology 1:4:2 --max-memory 4K --shared-memory --watchdog"
+            + " --rng hwrng --balloon 1K --zone a=1K,max=2K,node=0 --zone b=3K"
+            + " --disk-bandwidth 5K --disk-ops 6");
+
+    assertThat(sent().getSpec())
+        .isEqualTo(
+            spec(
+                """
+    image: 'demo' placement {} balloon_bytes: 1024
+    hardware { max_cpus: 8 topology { sockets: 1 cores: 4 threads: 2 }
+               max_memory_bytes: 4096 shared_memory: true watchdog: true rng: HWRNG
+               root_rate_limit { bytes_per_second: 5120 operations_per_second: 6 } }
+    zones { id: 'a' size_bytes: 1024 max_bytes: 2048 host_numa_node: 0 }
+    zones { id: 'b' size_bytes: 3072 }
+    """));
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "demo --huge-pages, 2",
+    "--huge-pages demo, 2",
+    "--huge-pages --watchdog demo, 2",
+    "--huge-pages=1G demo, 1024",
+    "--huge-pages 1GiB demo, 1024"
+  })
+  void theSizeOfHugePagesIsOptional(String arguments, long mebibytes) {
+    assertThat(shell.run("vm run " + arguments).err()).isEmpty();
+    assertThat(sent().getSpec().getHardware().getHugePageBytes()).isEqualTo(mebibytes << 20);
+    assertThat(sent().getSpec().getImage()).isEqualTo("demo");
   }
 
   @ParameterizedTest

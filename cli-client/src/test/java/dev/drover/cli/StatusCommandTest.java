@@ -18,6 +18,7 @@ import dev.drover.transport.testing.InProcessGrpc;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Event;
+import dev.drover.v1.ResourceKind;
 import dev.drover.v1.Scheduling;
 import dev.drover.v1.Vm;
 import dev.drover.v1.WatchRequest;
@@ -98,6 +99,15 @@ class StatusCommandTest {
     assertThat(result.out().lines().map(line -> line.replaceFirst(" .*", "")))
         .containsExactly("NAME", "a", "", "NAME", "a", "", "NAME");
     assertThat(watches.requests().getFirst().getFilter().getIdsList()).containsExactly("id-a");
+  }
+
+  @Test
+  void aWatchAsksForNoVmmEventsThoughTheyHaveTheVmsId() {
+    scriptALife();
+    shell.run("vm status a --event");
+
+    assertThat(watches.requests().getFirst().getFilter().getKindsList())
+        .containsExactly(ResourceKind.VM);
   }
 
   @Test

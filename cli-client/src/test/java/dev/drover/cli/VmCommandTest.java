@@ -1,18 +1,25 @@
 package dev.drover.cli;
 
+import static dev.drover.cli.FakeVms.spec;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.gson.JsonObject;
 import dev.drover.cli.Shell.Result;
 import dev.drover.transport.testing.InProcessGrpc;
 import dev.drover.transport.tls.Identity;
+import dev.drover.v1.Counters;
 import dev.drover.v1.CreateVmRequest;
+import dev.drover.v1.DeviceCounters;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Launch;
 import dev.drover.v1.PauseVmRequest;
+import dev.drover.v1.PressPowerButtonRequest;
 import dev.drover.v1.RebootVmRequest;
+import dev.drover.v1.Resize;
+import dev.drover.v1.ResizeVmRequest;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.ResumeVmRequest;
+import dev.drover.v1.SendNmiRequest;
 import dev.drover.v1.StopVmRequest;
 import dev.drover.v1.Vm;
 import java.io.IOException;
@@ -135,6 +142,96 @@ class VmCommandTest {
     assertThat(shell.run("vm inspect a").out())
         .containsPattern("data disks: +db, 1 GiB, read-only\n")
         .containsPattern("addresses: +10.0.0.2/24 on eth0\n");
+  }
+
+  @Test
+  void inspectShowsDevicesAndHardware() {
+    vms.put(
+        vms.add("a", "host-1").toBuilder()
+            .setSpec(
+                spec(
+                    """
+    devices { id: 'net0' net { network: 'lan' mac: '02:01' address: '10.0.0.2' } }
+    hardware { max_memory_bytes: 1048576 root_rate_limit { bytes_per_second: 1024 } }
+    """))
+            .build());
+
+    assertThat(shell.run("vm inspect a").out())
+        .containsPattern("devices: +net0, net, 02:01, 10.0.0.2, network lan\n")
+        .containsPattern("max memory: +1 MiB\n")
+        .containsPattern("root rate limit: +1 KiB/s\n");
+  }
+
+  @Test
+  void aListHasAddressesOnceAVmHasSome() {
+    Vm.Builder vm = vms.add("a", "host-1").toBuilder();
+    assertThat(shell.run("vm ls").out()).doesNotContain("ADDRESSES");
+
+    vm.setSpec(spec("devices { net { address: '10.0.0.2' } } devices { net { mac: '02:01' } }"));
+    vm.getGuestBuilder().addAddressesBuilder().setMac("02:01").setAddress("192.0.2.7/24");
+    vm.getGuestBuilder().addAddressesBuilder().setMac("02:01").setAddress("fd00::7/64");
+    vm.getGuestBuilder().addAddressesBuilder().setMac("02:02").setAddress("172.17.0.1/16");
+    vms.put(vm.build());
+    assertThat(shell.run("vm ls").out()).contains("ADDRESSES\n").endsWith(" 10.0.0.2,192.0.2.7\n");
+  }
+
+  @Test
+  void aResizeSendsOnlyWhatWasGivenEvenIfThatIsZero() {
+    vms.add("a", "host-1");
+
+    assertThat(shell.run("vm resize a --balloon 0")).isEqualTo(new Result(0, "a\n", ""));
+    assertThat(
+            shell.run(
+                "vm resize a --cpus 2 --memory 2K --zone z=3K --disk root=4K --disk db=5K --no-wait"))
+        .isEqualTo(new Result(0, "op-a\n", ""));
+    assertThat(vms.changes)
+        .map(sent -> ((ResizeVmRequest) sent).getResize())
+        .containsExactly(
+            Resize.newBuilder().setBalloonBytes(0).build(),
+            Resize.newBuilder()
+                .setCpus(2)
+                .setMemoryBytes(2048)
+                .putZoneBytes("z", 3072)
+                .putDiskBytes("root", 4096)
+                .putDiskBytes("db", 5120)
+                .build());
+  }
+
+  @Test
+  void countersAreSortedAndUnsigned() {
+    vms.counters =
+        Counters.newBuilder()
+            .putDevices(
+                "root",
+                DeviceCounters.newBuilder()
+                    .putValues("write_ops", 7)
+                    .putValues("read_latency_min", -1)
+                    .build())
+            .putDevices("net0", DeviceCounters.newBuilder().putValues("rx_bytes", 1).build())
+            .build();
+
+    assertThat(shell.run("vm counters a").out())
+        .isEqualTo(
+            """
+    DEVICE   COUNTER            VALUE
+    net0     rx_bytes           1
+    root     read_latency_min   18446744073709551615
+    root     write_ops          7
+    """);
+    assertThat(shell.run("vm counters a --format yaml").out()).contains("write_ops: '7'");
+  }
+
+  @Test
+  void eachSignalMakesItsOwnCallForEveryVmThatExists() {
+    vms.add("a", "host-1");
+
+    assertThat(shell.run("vm nmi nope a"))
+        .isEqualTo(new Result(1, "a\n", "drover: no VM is called nope\n"));
+    assertThat(shell.run("vm power-button a")).isEqualTo(new Result(0, "a\n", ""));
+    assertThat(vms.changes)
+        .containsExactly(
+            SendNmiRequest.newBuilder().setVm("id-a").build(),
+            PressPowerButtonRequest.newBuilder().setVm("id-a").build());
   }
 
   @Test

@@ -17,6 +17,7 @@ import dev.drover.v1.GetSnapshotRequest;
 import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.HostServiceGrpc;
 import dev.drover.v1.ImageServiceGrpc;
+import dev.drover.v1.NetworkServiceGrpc;
 import dev.drover.v1.OperationServiceGrpc;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotServiceGrpc;
@@ -78,6 +79,10 @@ public final class Cluster {
 
   public HostServiceGrpc.HostServiceBlockingStub hosts() {
     return withDeadline(HostServiceGrpc.newBlockingStub(channel));
+  }
+
+  public NetworkServiceGrpc.NetworkServiceBlockingStub networks() {
+    return withDeadline(NetworkServiceGrpc.newBlockingStub(channel));
   }
 
   public ImageServiceGrpc.ImageServiceBlockingStub images() {

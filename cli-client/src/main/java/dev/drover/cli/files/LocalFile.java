@@ -5,8 +5,10 @@ import static java.util.Objects.requireNonNullElse;
 
 import com.google.protobuf.ByteString;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.DataRuns;
 import dev.drover.transport.files.DurableFiles;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.channels.Channels;
 import java.nio.channels.FileChannel;
 import java.nio.file.AccessMode;
@@ -24,6 +26,7 @@ public final class LocalFile implements AutoCloseable {
 
   private static final int USUAL_MODE = 0644;
   private static final String MODE = "unix:mode";
+  private static final ByteString ZEROS = ByteString.copyFrom(new byte[DataRuns.WINDOW_BYTES]);
 
   private final Path target;
   private final @Nullable Path draft;
@@ -64,8 +67,24 @@ public final class LocalFile implements AutoCloseable {
     }
   }
 
+  /** Like {@link #append}, but long runs of zeros become holes. */
+  public void appendSparsely(ByteString data) {
+    for (int at = 0; at < data.size(); at += ZEROS.size()) {
+      ByteString piece = data.substring(at, Math.min(data.size(), at + ZEROS.size()));
+      if (draft != null && piece.equals(ZEROS)) {
+        skip(piece.size());
+      } else {
+        append(piece);
+      }
+    }
+  }
+
   public void finish(OptionalInt mode) throws IOException {
     if (draft != null) {
+      if (channel.size() < channel.position()) { // A hole at the end needs a byte to count.
+        channel.write(ByteBuffer.allocate(1), channel.position() - 1);
+      }
+
       Files.setAttribute(draft, MODE, mode.orElse(USUAL_MODE) & PERMISSION_BITS);
       channel.force(true);
       Files.move(draft, target, StandardCopyOption.ATOMIC_MOVE);
@@ -82,6 +101,14 @@ public final class LocalFile implements AutoCloseable {
       if (draft != null) {
         Files.deleteIfExists(draft);
       }
+    }
+  }
+
+  private void skip(int bytes) {
+    try {
+      channel.position(channel.position() + bytes);
+    } catch (IOException e) {
+      throw DroverException.from(e).withContext("cannot write " + target);
     }
   }
 }

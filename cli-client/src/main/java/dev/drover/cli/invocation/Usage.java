@@ -1,5 +1,6 @@
 package dev.drover.cli.invocation;
 
+import java.util.function.Supplier;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.ParameterException;
 
@@ -10,6 +11,15 @@ public final class Usage {
   public static void refuseIf(CommandSpec command, boolean wrong, String message) {
     if (wrong) {
       throw new ParameterException(command.commandLine(), message);
+    }
+  }
+
+  /** Returns what {@code parser} makes of the text given for {@code subject}, or refuses that. */
+  public static <T> T parse(CommandSpec command, String subject, Supplier<T> parser) {
+    try {
+      return parser.get();
+    } catch (IllegalArgumentException e) {
+      throw new ParameterException(command.commandLine(), subject + ": " + e.getMessage(), e);
     }
   }
 

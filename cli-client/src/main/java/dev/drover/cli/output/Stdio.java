@@ -21,6 +21,7 @@ import java.util.Set;
 
 /** The three standard streams, and what may be drawn on them. Any thread may write. */
 public final class Stdio {
+  private static final String TERMINAL_DEVICE = "/dev/(pts/|tty|hvc|console).*";
   private static final String ERASE_LINE = "\r\033[K";
   private static final String ERASE_BELOW = "\r\033[J";
 
@@ -44,7 +45,7 @@ public final class Stdio {
     private boolean isTerminal() {
       try {
         Path device = Files.readSymbolicLink(Path.of("/proc/self/fd/" + descriptor));
-        return device.toString().matches("/dev/(pts/|tty|hvc|console).*");
+        return device.toString().matches(TERMINAL_DEVICE);
       } catch (IOException _) {
         return false;
       }
@@ -87,6 +88,15 @@ public final class Stdio {
 
   public PrintWriter helpWriter() {
     return new PrintWriter(out, true, UTF_8);
+  }
+
+  /** Returns whether {@code file} is a terminal, or a link to one. */
+  public static boolean isTerminal(Path file) {
+    try {
+      return file.toRealPath().toString().matches(TERMINAL_DEVICE);
+    } catch (IOException _) {
+      return false;
+    }
   }
 
   public boolean isTerminal(Stream stream) {

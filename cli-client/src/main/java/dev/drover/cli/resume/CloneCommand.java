@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 import static java.util.stream.Collectors.toMap;
 
 import dev.drover.cli.connection.Cluster;
+import dev.drover.cli.hardware.CloneNicOptions;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.invocation.Usage;
 import dev.drover.cli.login.DockerConfig;
@@ -60,6 +61,7 @@ public final class CloneCommand implements Callable<Integer> {
 
   @Mixin private Origin origin = new Origin();
   @Mixin private PlacementOptions placement = new PlacementOptions();
+  @Mixin private CloneNicOptions nics = new CloneNicOptions();
   @Mixin private Resuming resuming = new Resuming();
   @Mixin private Waiting waiting = new Waiting();
 
@@ -82,6 +84,7 @@ public final class CloneCommand implements Callable<Integer> {
             .setCount(count)
             .putAllLabels(labels)
             .setPlacement(placement.toPlacement())
+            .addAllNics(nics.toNics())
             .setOptions(resuming.toOptions());
     return origin.use(
         invocation,

@@ -1,18 +1,17 @@
 package dev.drover.cli.vm;
 
 import dev.drover.cli.connection.Cluster;
+import dev.drover.cli.hardware.DeviceOptions;
+import dev.drover.cli.hardware.HardwareOptions;
 import dev.drover.cli.image.Pulling;
 import dev.drover.cli.invocation.Invocation;
 import dev.drover.cli.invocation.Usage;
 import dev.drover.cli.operation.Waiting;
 import dev.drover.settings.DataSize;
 import dev.drover.v1.CreateVmRequest;
-import dev.drover.v1.DataDisk;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.VmSpec;
-import java.util.ArrayList;
 import java.util.LinkedHashMap;
-import java.util.List;
 import java.util.Map;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
@@ -42,15 +41,11 @@ final class NewVm {
       description = "When to start it again by itself: never (the default), on-failure or always.")
   RestartPolicy restart = RestartPolicy.RESTART_POLICY_UNSPECIFIED;
 
-  @Option(
-      names = "--data-disk",
-      paramLabel = "DISK",
-      description = "An empty disk to add, as " + DataDisks.SYNTAX + "; repeatable.")
-  List<DataDisk> dataDisks = new ArrayList<>();
-
   @Option(names = "--no-direct-io", description = "Let its disks use the host's page cache.")
   boolean noDirectIo;
 
+  @Mixin DeviceOptions devices = new DeviceOptions();
+  @Mixin HardwareOptions hardware = new HardwareOptions();
   @Mixin PlacementOptions placement = new PlacementOptions();
   @Mixin CloudInitOptions cloudInit = new CloudInitOptions();
   @Mixin Pulling pulling = new Pulling();
@@ -91,8 +86,9 @@ final class NewVm {
             .setImage(image)
             .setRestartPolicy(restart)
             .setPlacement(placement.toPlacement())
-            .addAllDataDisks(dataDisks)
             .setNoDirectIo(noDirectIo);
+    devices.addTo(spec);
+    hardware.addTo(spec);
     cloudInit.read(invocation.stdio()).ifPresent(spec::setCloudInit);
     var request =
         CreateVmRequest.newBuilder()

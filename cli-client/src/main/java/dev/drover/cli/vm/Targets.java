@@ -6,8 +6,8 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Parameters;
 
 /** The arguments of a command that changes any number of VMs. */
-final class Targets {
-  static final String REFERENCE = "A VM's name, id or id prefix.";
+public final class Targets {
+  public static final String REFERENCE = "A VM's name, id or id prefix.";
 
   @Parameters(paramLabel = "VM", arity = "1..*", description = REFERENCE)
   List<String> vms = List.of();

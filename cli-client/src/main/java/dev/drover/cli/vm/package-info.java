@@ -1,4 +1,4 @@
-/** {@code drover vm}, but for the console and the logs. */
+/** {@code drover vm}, but for what acts on consoles, devices, snapshots and guest agents. */
 @NullMarked
 package dev.drover.cli.vm;
 

@@ -1,0 +1,5 @@
+/** {@code drover vm device}. */
+@NullMarked
+package dev.drover.cli.device;
+
+import org.jspecify.annotations.NullMarked;
