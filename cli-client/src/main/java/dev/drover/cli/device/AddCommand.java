@@ -47,7 +47,7 @@ import picocli.CommandLine.Spec;
       "  vdpa         --path PATH [--queues N]",
       "  vhost-user   --socket PATH --type N --queue-size N...",
       "",
-      "A path or socket is on the allow-list of the VM's host, and ties the VM to that host.",
+      "A path or socket must be absolute and on its host's allow-list. It ties the VM to that host.",
       ""
     },
     footer = {
