@@ -1,9 +1,11 @@
 package dev.drover.e2e;
 
 import static dev.drover.e2e.harness.Patience.eventually;
+import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.drover.e2e.harness.Cluster;
+import dev.drover.e2e.harness.Networks;
 import dev.drover.e2e.harness.Programs;
 import dev.drover.e2e.harness.SharedCluster;
 import dev.drover.e2e.harness.Vms;
@@ -11,6 +13,7 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.GetImageRequest;
+import dev.drover.v1.Host;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageServiceGrpc;
 import dev.drover.v1.Operation;
@@ -77,6 +80,24 @@ class PlacementIT {
     IntStream.range(0, 4).forEach(number -> vms.create(Vms.demo("vm-" + number).setStart(false)));
 
     assertThat(vmsByHost()).isEqualTo(Map.of("host-1", 2L, "host-2", 2L));
+  }
+
+  @Test
+  void aHostWithoutNetworksSaysSoAndIsNotChosenForAVmWithANic() {
+    assertThat(Cluster.HOSTS.stream().map(cluster::host))
+        .allSatisfy(
+            host -> {
+              assertThat(host.getCapabilitiesList()).doesNotContain(Host.Capability.NETWORKS);
+              assertThat(host.getNetworking().getProblem()).contains("networks");
+            });
+    CreateVmRequest.Builder request = Vms.demo("wired").setStart(false);
+    request.getSpecBuilder().addDevices(Networks.nicOnBridge("br0"));
+
+    assertFails(() -> vms.create(request), ErrorReason.NO_HOST_FITS);
+
+    Vm pending = vms.get("wired");
+    assertThat(pending.getState()).isEqualTo(Vm.State.PENDING);
+    assertThat(pending.getScheduling().getRejectedHostsMap()).isEqualTo(Map.of("capabilities", 2));
   }
 
   @Test

@@ -3,9 +3,6 @@ package dev.drover.e2e.harness;
 import static dev.drover.e2e.harness.Patience.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import com.fasterxml.jackson.core.JsonProcessingException;
-import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.ObjectMapper;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.settings.ClientSettings;
 import dev.drover.settings.SettingsFile;
@@ -25,6 +22,7 @@ import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
 import io.grpc.ManagedChannel;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -33,44 +31,45 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.TreeSet;
-import java.util.stream.Stream;
+import java.util.function.Function;
 
-/** A control plane and its hosts, as real processes made by {@code drover dev up}. */
+/** A control plane and its hosts, as real processes. */
 public final class Cluster implements AutoCloseable {
   public static final List<String> HOSTS = List.of("host-1", "host-2");
   public static final int HOST_CPUS = 8;
 
   private final Path directory;
   private final List<String> hosts;
-  private final Map<String, String> environment;
-  private final Thread onInterrupt = new Thread(this::takeDown);
+  private final Servers servers;
+  private final Thread onInterrupt;
   private final ClientSettings client;
   private final ManagedChannel channel;
-  private final Map<String, JsonNode> processes = new HashMap<>();
+  private final Map<String, Servers.Server> processes = new HashMap<>();
 
-  /** Starts a cluster in a new directory under {@code parent}, with more in its environment. */
+  /** Starts a dev cluster in a new directory under {@code parent}, with more in its environment. */
   public Cluster(Path parent, int hostCount, String driver, Map<String, String> environment)
       throws IOException {
+    this(parent, hostCount, directory -> new DevServers(directory, hostCount, driver, environment));
+  }
+
+  Cluster(Path parent, int hostCount, Function<Path, Servers> serversIn) throws IOException {
     this.directory = Files.createTempDirectory(parent, "drover");
     this.hosts = HOSTS.subList(0, hostCount);
-    this.environment = environment;
-    up(
-        "--hosts=" + hostCount,
-        "--driver=" + driver,
-        "--host-cpus=" + HOST_CPUS,
-        "--host-memory=4G");
-    // The servers run in sessions of their own, which Ctrl+C does not reach.
+    this.servers = serversIn.apply(directory);
+    // Servers and VMMs run in sessions of their own, which Ctrl+C does not reach.
+    onInterrupt = new Thread(this::takeDown);
     Runtime.getRuntime().addShutdownHook(onInterrupt);
+    processes.putAll(servers.up());
     client = SettingsFile.read(clientFile(), ClientSettings.class);
     channel = dial();
   }
 
   public Path clientFile() {
-    return directory.resolve("client.yaml");
+    return Servers.clientFile(directory);
   }
 
   public Credentials credentials() {
-    return Credentials.fromPem(client.certificate(), client.key(), client.ca());
+    return credentialsOf(client);
   }
 
   public ManagedChannel channel() {
@@ -79,7 +78,11 @@ public final class Cluster implements AutoCloseable {
 
   /** Returns a new connection to the control plane, which the caller shuts down. */
   public ManagedChannel dial() {
-    return new MutualTls(credentials()).channel(List.of(address("control")), Identity.CONTROL);
+    return dial(client, address("control"));
+  }
+
+  static ManagedChannel dial(ClientSettings client, String address) {
+    return new MutualTls(credentialsOf(client)).channel(List.of(address), Identity.CONTROL);
   }
 
   public Vms vms() {
@@ -92,6 +95,10 @@ public final class Cluster implements AutoCloseable {
 
   public Snapshots snapshots() {
     return new Snapshots(channel);
+  }
+
+  public Networks networks() {
+    return new Networks(channel);
   }
 
   public GuestAgent guest(String vm) {
@@ -130,20 +137,20 @@ public final class Cluster implements AutoCloseable {
   }
 
   public String address(String process) {
-    return process(process).path("address").asText();
+    return process(process).address();
   }
 
   /** Returns the base URL of a process's HTTP listener. */
   public String web(String process) {
-    return process(process).path("web").asText();
+    return process(process).web();
   }
 
   public long pid(String process) {
-    return process(process).path("pid").asLong();
+    return process(process).pid();
   }
 
   public Path dataDirectory(String host) {
-    return directory.resolve("hosts").resolve(host).resolve("data");
+    return Servers.home(directory, host).resolve("data");
   }
 
   public Path settingsFile(String host) {
@@ -165,7 +172,7 @@ public final class Cluster implements AutoCloseable {
 
   /** Starts whatever has died. */
   public void revive() {
-    up();
+    processes.putAll(servers.up());
     channel.resetConnectBackoff();
   }
 
@@ -211,8 +218,7 @@ public final class Cluster implements AutoCloseable {
   }
 
   void clear() {
-    if (Stream.concat(Stream.of("control"), hosts.stream())
-        .anyMatch(name -> !Programs.isAlive(pid(name)))) {
+    if (processes.values().stream().anyMatch(server -> !Programs.isAlive(server.pid()))) {
       revive();
     }
     vms().deleteAll();
@@ -222,10 +228,9 @@ public final class Cluster implements AutoCloseable {
   }
 
   void printLogs() throws IOException {
-    for (String part :
-        Stream.concat(Stream.of("control"), hosts.stream().map("hosts/"::concat)).toList()) {
-      List<String> lines = Files.readAllLines(directory.resolve(part).resolve("log"));
-      System.err.println("--- the log of " + part);
+    for (String name : new TreeSet<>(processes.keySet())) {
+      List<String> lines = Files.readAllLines(Servers.home(directory, name).resolve("log"));
+      System.err.println("--- the log of " + name);
       lines.subList(Math.max(0, lines.size() - 40), lines.size()).forEach(System.err::println);
     }
   }
@@ -236,7 +241,6 @@ public final class Cluster implements AutoCloseable {
     channel.shutdownNow();
     takeDown();
     assertThat(vmmDirectories()).isEmpty();
-    DurableFiles.deleteTree(directory);
   }
 
   private List<Path> vmDirectories() throws IOException {
@@ -247,25 +251,20 @@ public final class Cluster implements AutoCloseable {
     return found;
   }
 
-  private JsonNode process(String name) {
+  private Servers.Server process(String name) {
     return processes.get(name);
   }
 
-  private void up(String... options) {
-    String[] command =
-        Stream.concat(
-                Stream.of("dev", "up", "--dir=" + directory, "--format=json"), Stream.of(options))
-            .toArray(String[]::new);
+  private void takeDown() {
+    servers.down();
     try {
-      new ObjectMapper()
-          .readTree(Programs.run("drover", environment, "", command).succeeded())
-          .forEach(process -> processes.put(process.path("name").asText(), process));
-    } catch (JsonProcessingException e) {
-      throw new AssertionError(e);
+      DurableFiles.deleteTree(directory);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
     }
   }
 
-  private void takeDown() {
-    Programs.run("drover", "dev", "down", "--purge", "--dir=" + directory).succeeded();
+  private static Credentials credentialsOf(ClientSettings client) {
+    return Credentials.fromPem(client.certificate(), client.key(), client.ca());
   }
 }

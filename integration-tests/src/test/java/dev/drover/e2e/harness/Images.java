@@ -11,6 +11,7 @@ import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.DeleteImageRequest;
 import dev.drover.v1.FileChunk;
 import dev.drover.v1.GetImageRequest;
+import dev.drover.v1.GuestTraits;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImageServiceGrpc;
@@ -29,6 +30,7 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 import java.util.Locale;
+import java.util.stream.Stream;
 
 /** The image calls, each of which waits for its end and throws its error. */
 public final class Images {
@@ -75,6 +77,17 @@ public final class Images {
     return upload(
         ImportImageHeader.newBuilder().setName(name),
         List.of(Part.of(ImageFile.Role.BUNDLE, file)));
+  }
+
+  /** Imports the demo guest as {@code drover dev up} does. */
+  void importDemo() {
+    var guest = GuestTraits.newBuilder().setCmdline("quiet").setVirtioConsole(true);
+    var _ =
+        upload(
+            ImportImageHeader.newBuilder().setName("demo").setGuest(guest),
+            Stream.of(ImageFile.Role.KERNEL, ImageFile.Role.INITRD, ImageFile.Role.DISK)
+                .map(Part::ofDemo)
+                .toList());
   }
 
   /** Imports the demo guest with these disks in the place of its own, which has its guest agent. */

@@ -5,9 +5,13 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.AttachDeviceRequest;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
 import dev.drover.v1.DescribeLaunchRequest;
+import dev.drover.v1.DetachDeviceRequest;
+import dev.drover.v1.Device;
+import dev.drover.v1.GetCountersRequest;
 import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.Launch;
 import dev.drover.v1.ListVmsRequest;
@@ -28,8 +32,10 @@ import io.grpc.stub.AbstractStub;
 import java.util.Comparator;
 import java.util.Iterator;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Consumer;
+import java.util.stream.Stream;
 
 /** The VM calls, each of which waits for its operation and throws that operation's error. */
 public final class Vms {
@@ -56,8 +62,9 @@ public final class Vms {
         .setSpec(VmSpec.newBuilder().setImage(image).setMemoryBytes(192 << 20));
   }
 
-  public static CreateVmRequest.Builder demo(String name, String host) {
+  public static CreateVmRequest.Builder demo(String name, String host, Device.Builder... devices) {
     CreateVmRequest.Builder request = demo(name);
+    Stream.of(devices).forEach(request.getSpecBuilder()::addDevices);
     request.getSpecBuilder().getPlacementBuilder().setHost(host);
     return request;
   }
@@ -119,6 +126,25 @@ public final class Vms {
 
   public void delete(String vm, boolean force) {
     finish(api().deleteVm(DeleteVmRequest.newBuilder().setVm(vm).setForce(force).build()));
+  }
+
+  @CanIgnoreReturnValue
+  public Vm attach(String vm, Device.Builder device) {
+    var request = AttachDeviceRequest.newBuilder().setVm(vm).setDevice(device);
+    return finish(api().attachDevice(request.build())).getVm();
+  }
+
+  @CanIgnoreReturnValue
+  public Vm detach(String vm, String deviceId) {
+    var request = DetachDeviceRequest.newBuilder().setVm(vm).setDeviceId(deviceId);
+    return finish(api().detachDevice(request.build())).getVm();
+  }
+
+  public Map<String, Long> counters(String vm, String deviceId) {
+    return api()
+        .getCounters(GetCountersRequest.newBuilder().setVm(vm).build())
+        .getDevicesOrThrow(deviceId)
+        .getValuesMap();
   }
 
   public Iterator<Operation> startMigration(String vm) {
