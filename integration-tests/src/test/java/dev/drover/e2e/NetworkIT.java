@@ -499,6 +499,7 @@ class NetworkIT {
             """
             nft --handle list table inet office
             ip -4 -oneline address; ip -4 route; ip rule
+            grep . /proc/sys/net/ipv4/conf/*/forwarding | sort
             cd /sys/class/net/%s
             cat ifindex address mtu flags bridge/stp_state bridge/ageing_time
             ls brif

@@ -13,20 +13,22 @@ import java.util.Optional;
 import java.util.stream.Stream;
 
 /**
- * A network namespace that stands for a machine, with a /sys and a resolv.conf of its own. It has
- * no name on the real machine: a process holds it, which ends with the test's JVM at the latest.
+ * A network namespace that stands for a machine, with a /sys, /run and resolv.conf of its own. It
+ * has no name on the real machine: a process holds it, which ends with the test's JVM at the
+ * latest.
  */
 public final class Namespace {
   private static final String HOLD =
       """
       mount -t sysfs sysfs /sys
-      if [ -e /etc/resolv.conf ]; then
-        resolver=$(mktemp)
-        echo "nameserver $0" >"$resolver"
-        chmod 644 "$resolver"
-        mount --bind "$resolver" /etc/resolv.conf
-        rm "$resolver"
-      fi
+      resolver=$(readlink -m /etc/resolv.conf)
+      mount -t tmpfs -o mode=755 run /run
+      echo "nameserver $0" >/run/resolver
+      chmod 644 /run/resolver
+      case $resolver in
+        /run/*) install -D -m 644 /run/resolver "$resolver" ;;
+        *) [ ! -e "$resolver" ] || mount --bind /run/resolver "$resolver" ;;
+      esac
       echo 0 >/proc/sys/net/ipv4/ip_forward
       ip link set lo up
       echo ready

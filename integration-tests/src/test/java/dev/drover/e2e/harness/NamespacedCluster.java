@@ -82,7 +82,9 @@ public final class NamespacedCluster
       throws IOException {
     Namespace machine = machine(host);
     machine.killProcesses();
-    List<String> script = new ArrayList<>(List.of("echo 0 >/proc/sys/net/ipv4/ip_forward"));
+    List<String> script = new ArrayList<>();
+    script.add("echo 0 | tee /proc/sys/net/ipv4/conf/*/forwarding");
+    script.add("rm -rf /run/drover*");
     machine.devices().stream()
         .filter(device -> !keptDevices.contains(device))
         // One end of a pair goes with the other.
