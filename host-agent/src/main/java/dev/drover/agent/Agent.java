@@ -17,6 +17,7 @@ import dev.drover.agent.host.Firmwares;
 import dev.drover.agent.host.HostAbilities;
 import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
+import dev.drover.agent.network.HostNetworks;
 import dev.drover.agent.peers.PeerChannels;
 import dev.drover.agent.snapshots.BlobChecks;
 import dev.drover.agent.snapshots.Platform;
@@ -43,6 +44,8 @@ import dev.drover.transport.tls.Identity;
 import dev.drover.transport.tls.MutualTls;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Host.Capability;
+import dev.drover.v1.HostNetworking;
 import dev.drover.websocket.ConsoleServer;
 import dev.drover.websocket.Scope;
 import dev.drover.websocket.WebSettings;
@@ -79,6 +82,7 @@ final class Agent implements AutoCloseable {
   private final DirectoryLock lock;
   private final BlobStore blobs;
   private final BlobFetcher fetcher;
+  private final HostNetworks networks;
   private final VmRegistry vms;
 
   /** Opens the data directory and adopts the VMs in it. Nothing listens or connects yet. */
@@ -110,6 +114,12 @@ final class Agent implements AutoCloseable {
         new QemuDriver(
             abilities.qemu().path(), firmwares.qemu(), abilities.kvm().isGood(), timeouts);
     fetcher = new BlobFetcher(blobs, this::locate, peers);
+    networks =
+        HostNetworks.open(
+            settings.networkSettings(),
+            membership.hostId(),
+            membership.addresses().stream().map(Address::host).toList(),
+            scale);
     var environment =
         new VmEnvironment(
             kind -> kind == Driver.QEMU ? qemu : cloudHypervisor,
@@ -137,7 +147,8 @@ final class Agent implements AutoCloseable {
     Server server = listen(listen);
     Address address =
         requireNonNullElse(settings.advertise(), new Address(listen.host(), server.getPort()));
-    Hello hello =
+    HostNetworking networking = networks.describe();
+    Hello.Builder hello =
         Hello.newBuilder()
             .setAddress(address.toString())
             .putAllLabels(settings.labelsOrDefault())
@@ -147,14 +158,21 @@ final class Agent implements AutoCloseable {
             .setVmmVersion(choice.version())
             .setCpu(platform.cpu())
             .setAgentVersion(Main.version())
-            .build();
+            .setNetworking(networking);
+    if (networking.getProblem().isEmpty()) {
+      hello.addCapabilities(Capability.NETWORKS);
+    } else {
+      log.info("No VM here can have a NIC: {}", networking.getProblem());
+    }
     log.info(
         "Serving on {} with {} {}: {}",
         address,
         choice.driver(),
         choice.version(),
         choice.reason());
-    Thread.ofVirtual().name("sync").start(new SyncClient(control, hello, vms, blobs, outbox)::run);
+    Thread.ofVirtual()
+        .name("sync")
+        .start(new SyncClient(control, hello.build(), vms, blobs, networks, outbox)::run);
     Thread.ofVirtual()
         .name("renewal")
         .start(new CertificateRenewal(data.identity(), control, present, clock, scale)::run);
@@ -169,6 +187,7 @@ final class Agent implements AutoCloseable {
   public void close() {
     control.shutdownNow();
     vms.close();
+    networks.close();
     lock.close();
   }
 

@@ -25,7 +25,8 @@ final class HostOptions {
       Boolean webAnonymous,
       DriverChoice driver,
       Integer cpus,
-      DataSize memory) {}
+      DataSize memory,
+      Boolean networks) {}
 
   @Option(
       names = "--driver",
@@ -81,6 +82,8 @@ final class HostOptions {
         true,
         requireNonNullElse(driver, DriverChoice.AUTO),
         requireNonNullElse(cpus, 8),
-        requireNonNullElse(memory, DataSize.parse("4G")));
+        requireNonNullElse(memory, DataSize.parse("4G")),
+        // A dev cluster makes no change to the machine's network.
+        false);
   }
 }

@@ -2,6 +2,7 @@ package dev.drover.agent.cluster;
 
 import com.google.protobuf.util.Durations;
 import dev.drover.agent.blobs.BlobStore;
+import dev.drover.agent.network.Topology;
 import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.agent.v1.Heartbeat;
 import dev.drover.agent.v1.Hello;
@@ -29,6 +30,7 @@ public final class SyncClient {
   private final Hello host;
   private final VmRegistry vms;
   private final BlobStore blobs;
+  private final Topology topology;
   private final Outbox outbox;
   private Duration retryDelay = FIRST_RETRY_DELAY;
   private String lastProblem = "";
@@ -37,11 +39,17 @@ public final class SyncClient {
    * Makes a client that introduces itself as {@code host}, with the VMs and blobs of the moment.
    */
   public SyncClient(
-      ManagedChannel control, Hello host, VmRegistry vms, BlobStore blobs, Outbox outbox) {
+      ManagedChannel control,
+      Hello host,
+      VmRegistry vms,
+      BlobStore blobs,
+      Topology topology,
+      Outbox outbox) {
     this.control = control;
     this.host = host;
     this.vms = vms;
     this.blobs = blobs;
+    this.topology = topology;
     this.outbox = outbox;
   }
 
@@ -88,8 +96,11 @@ public final class SyncClient {
         for (SyncResponse response = stream.receive();
             response != null;
             response = stream.receive()) {
-          if (response.hasAssignment()) {
-            vms.assign(response.getAssignment());
+          switch (response.getKindCase()) {
+            case ASSIGNMENT -> vms.assign(response.getAssignment());
+            case NETWORK -> topology.update(response.getNetwork());
+            case CLUSTER -> topology.update(response.getCluster());
+            case WELCOME, KIND_NOT_SET -> {}
           }
         }
       } finally {

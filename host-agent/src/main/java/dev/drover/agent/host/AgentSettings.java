@@ -3,6 +3,7 @@ package dev.drover.agent.host;
 import static java.util.Objects.requireNonNullElse;
 
 import com.sun.management.OperatingSystemMXBean;
+import dev.drover.agent.network.NetworkSettings;
 import dev.drover.settings.Address;
 import dev.drover.settings.DataSize;
 import dev.drover.settings.SettingsFile;
@@ -39,7 +40,9 @@ public record AgentSettings(
     @Nullable DataSize consoleHistory,
     @Nullable String webListen,
     @Nullable Boolean webAnonymous,
-    @Nullable List<Path> allowedPaths) {
+    @Nullable List<Path> allowedPaths,
+    @Nullable Boolean networks,
+    @Nullable String networkAddress) {
   private static final Path DEFAULT_FILE = Path.of("/etc/drover/agent.yaml");
   private static final long MIN_CONSOLE_HISTORY = 4 << 10;
   private static final long MAX_CONSOLE_HISTORY = 64 << 20;
@@ -67,6 +70,9 @@ public record AgentSettings(
     check(
         allowedPaths == null || allowedPaths.stream().allMatch(Path::isAbsolute),
         "allowed_paths must be absolute");
+    check(
+        networkAddress == null || networkAddress.matches("[\\w.-]+"),
+        "network_address must be an IPv4 address or a name, without a port");
     var _ = WebSettings.parse(webListen, webAnonymous);
     Address announced = advertise != null ? advertise : listen;
     check(
@@ -81,7 +87,7 @@ public record AgentSettings(
     if (file == null && Files.notExists(DEFAULT_FILE)) {
       return new AgentSettings(
           null, null, null, null, null, null, null, null, null, null, null, null, null, null, null,
-          null, null, null, null, null);
+          null, null, null, null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), AgentSettings.class);
   }
@@ -146,6 +152,13 @@ public record AgentSettings(
   /** Returns the directories that snapshots may be exported to and started from. */
   public List<Path> allowedPathsOrDefault() {
     return requireNonNullElse(allowedPaths, List.of());
+  }
+
+  public NetworkSettings networkSettings() {
+    return new NetworkSettings(
+        requireNonNullElse(networks, true),
+        requireNonNullElse(networkAddress, requireNonNullElse(advertise, listenOrDefault()).host()),
+        runDirOrDefault());
   }
 
   public int consoleHistoryBytes() {

@@ -2,7 +2,9 @@ package dev.drover.agent.host;
 
 import static java.util.Objects.requireNonNull;
 
-import dev.drover.agent.linux.DiskTool;
+import dev.drover.agent.linux.HostTool;
+import dev.drover.agent.network.Prerequisites;
+import dev.drover.agent.network.Underlay;
 import dev.drover.agent.vm.RunDirectory;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
@@ -35,9 +37,10 @@ public final class Doctor {
     Firmwares firmwares = Firmwares.of(settings);
     checks.add(presence("cloud-hypervisor firmware", firmwares.cloudHypervisor()::locate));
     checks.add(presence("qemu firmware", firmwares.qemu()::locate));
-    for (DiskTool tool : DiskTool.values()) {
+    for (HostTool tool : HostTool.values()) {
       checks.add(presence(tool.fileName(), tool::locate));
     }
+    checks.add(new Check("networks", attempt(() -> networks(settings)), false));
     Finding directory =
         attempt(() -> writable("data_dir", new DataDirectory(settings.dataDirOrDefault()).path()));
     checks.add(new Check("data_dir", directory, true));
@@ -70,6 +73,13 @@ public final class Doctor {
   private static Finding driver(AgentSettings settings, HostAbilities abilities) {
     HostAbilities.Choice choice = abilities.choose(settings.driverOrDefault());
     return Finding.good(Choices.format(choice.driver()) + ": " + choice.reason());
+  }
+
+  private static Finding networks(AgentSettings settings) throws IOException {
+    Underlay underlay = Prerequisites.check(settings.networkSettings());
+    return Finding.good(
+        "at %s on %s, with an MTU of %d"
+            .formatted(underlay.address(), underlay.device(), underlay.mtu()));
   }
 
   private static Finding writable(String setting, Path directory) {

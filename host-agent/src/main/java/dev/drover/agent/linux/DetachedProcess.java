@@ -38,6 +38,7 @@ public final class DetachedProcess {
 
   /** The signals that the agent sends. */
   public enum Signal {
+    HUP(1),
     KILL(9),
     TERM(15),
     CONT(18),

@@ -2,7 +2,7 @@ package dev.drover.agent.provisioning;
 
 import com.google.protobuf.ByteString;
 import dev.drover.agent.blobs.BlobStore;
-import dev.drover.agent.linux.DiskTool;
+import dev.drover.agent.linux.HostTool;
 import dev.drover.agent.provisioning.Blueprint.Fresh;
 import dev.drover.agent.provisioning.Blueprint.FromImage;
 import dev.drover.agent.provisioning.Blueprint.FromSnapshot;
@@ -129,7 +129,7 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
   /** Neither the inode tables nor the journal are written, so the size hardly matters. */
   private void formatExt4(Path disk) throws IOException, InterruptedException {
     String lazily = "lazy_itable_init=1,lazy_journal_init=1,discard";
-    DiskTool.MKFS_EXT4.run(
+    HostTool.MKFS_EXT4.run(
         directory,
         scale.apply(TOOL_LIMIT),
         List.of("-F", "-m", "0", "-q", "-E", lazily, disk.toString()));
@@ -137,7 +137,7 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
 
   private void fillNoCloud(Path disk) throws IOException, InterruptedException {
     Duration limit = scale.apply(TOOL_LIMIT);
-    DiskTool.MKFS_VFAT.run(directory, limit, List.of("-n", NoCloud.LABEL, disk.toString()));
+    HostTool.MKFS_VFAT.run(directory, limit, List.of("-n", NoCloud.LABEL, disk.toString()));
     Path staging = Files.createTempDirectory(directory, "cidata");
     try {
       // A relative name, since mtools reads signs such as "@@" in a path as options.
@@ -147,7 +147,7 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
         arguments.add(file.getKey());
       }
       arguments.add("::");
-      DiskTool.MCOPY.run(staging, limit, arguments);
+      HostTool.MCOPY.run(staging, limit, arguments);
     } finally {
       DurableFiles.deleteTree(staging);
     }

@@ -3,9 +3,12 @@ package dev.drover.agent.cluster;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.agent.network.Topology;
 import dev.drover.agent.testing.OneVmFixture;
+import dev.drover.agent.v1.ClusterAddresses;
 import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.agent.v1.Hello;
+import dev.drover.agent.v1.NetworkMembers;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.SyncRequest;
@@ -21,6 +24,7 @@ import dev.drover.v1.Vm.State;
 import io.grpc.stub.StreamObserver;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.LinkedBlockingQueue;
@@ -32,6 +36,7 @@ class SyncClientTest extends OneVmFixture {
   private final BlockingQueue<ServerStream<SyncRequest, SyncResponse>> streams =
       new LinkedBlockingQueue<>();
   private final Outbox outbox = new Outbox();
+  private final BlockingQueue<Object> heard = new LinkedBlockingQueue<>();
   private Thread client;
 
   @BeforeEach
@@ -59,6 +64,17 @@ class SyncClientTest extends OneVmFixture {
                     hello,
                     host.vms(),
                     host.blobs,
+                    new Topology() {
+                      @Override
+                      public void update(NetworkMembers members) {
+                        heard.add(members);
+                      }
+
+                      @Override
+                      public void update(ClusterAddresses cluster) {
+                        heard.add(cluster);
+                      }
+                    },
                     outbox)
                 ::run);
   }
@@ -97,6 +113,17 @@ class SyncClientTest extends OneVmFixture {
     assertThat(stream.expect("the blobs").getBlobs().getDigestsCount()).isEqualTo(2);
     outbox.report(VmReport.newBuilder().setVmId("x").build());
     assertThat(stream.expect("a report").getReport().getVmId()).isEqualTo("x");
+  }
+
+  @Test
+  void newsOfOtherHostsIsPassedOnInOrder() throws InterruptedException {
+    var stream = streams.take();
+    welcome(stream, Duration.ofHours(1));
+    var cluster = ClusterAddresses.newBuilder().addAddresses("192.0.2.1").build();
+    var members = NetworkMembers.newBuilder().setNetworkId("n").build();
+    stream.send(SyncResponse.newBuilder().setCluster(cluster).build());
+    stream.send(SyncResponse.newBuilder().setNetwork(members).build());
+    assertThat(List.of(heard.take(), heard.take())).containsExactly(cluster, members);
   }
 
   @Test

@@ -3,6 +3,7 @@ package dev.drover.agent.host;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import dev.drover.agent.network.NetworkSettings;
 import dev.drover.settings.SettingsException;
 import dev.drover.v1.Room;
 import java.io.IOException;
@@ -25,6 +26,8 @@ class AgentSettingsTest {
     assertThat(settings.driverOrDefault()).isEqualTo(AgentSettings.DriverSetting.AUTO);
     assertThat(settings.labelsOrDefault()).isEmpty();
     assertThat(settings.allowedPathsOrDefault()).isEmpty();
+    assertThat(settings.networkSettings())
+        .isEqualTo(new NetworkSettings(true, "127.0.0.1", Path.of("/run/drover")));
     assertThat(settings.socketWaitOrDefault()).hasSeconds(10);
     assertThat(settings.stopGraceOrDefault()).hasSeconds(30);
     assertThat(settings.migrationTimeoutOrDefault()).hasHours(1);
@@ -45,6 +48,13 @@ class AgentSettingsTest {
     assertThat(settings.stopGraceOrDefault()).hasMinutes(2);
   }
 
+  @Test
+  void tunnelsUseTheAdvertisedHostUnlessToldOtherwise() throws IOException {
+    assertThat(load("advertise: a:1").networkSettings().address()).isEqualTo("a");
+    assertThat(load("{advertise: 'a:1', network_address: b}").networkSettings().address())
+        .isEqualTo("b");
+  }
+
   @ParameterizedTest
   @CsvSource(
       delimiter = '|',
@@ -52,6 +62,7 @@ class AgentSettingsTest {
       value = {
         "stop_grase: 1s | did you mean 'stop_grace'",
         "cpus: 0 | at least 1",
+        "network_address: 192.0.2.1:7472 | without a port",
         "memory: 0 | more than 0",
         "socket_wait: 0s | more than 0",
         "migration_timeout: 0s | more than 0",

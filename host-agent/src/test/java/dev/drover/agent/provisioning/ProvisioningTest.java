@@ -3,7 +3,7 @@ package dev.drover.agent.provisioning;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.ByteString;
-import dev.drover.agent.linux.DiskTool;
+import dev.drover.agent.linux.HostTool;
 import dev.drover.agent.testing.OneVmFixture;
 import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.vmm.Machine;
@@ -140,7 +140,7 @@ class ProvisioningTest extends OneVmFixture {
 
   private Path fromNoCloud(String name) throws IOException, InterruptedException {
     String disk = host.vmDirectory().resolve("cidata.raw").toString();
-    DiskTool.MCOPY.run(directory, Duration.ofMinutes(1), List.of("-i", disk, "::" + name, name));
+    HostTool.MCOPY.run(directory, Duration.ofMinutes(1), List.of("-i", disk, "::" + name, name));
     return directory.resolve(name);
   }
 }

@@ -7,7 +7,7 @@ import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.images.content.Allowance;
 import dev.drover.agent.images.content.FileFormat;
 import dev.drover.agent.images.content.Refusals;
-import dev.drover.agent.linux.DiskTool;
+import dev.drover.agent.linux.HostTool;
 import dev.drover.transport.errors.DroverException;
 import java.io.IOException;
 import java.io.InputStream;
@@ -112,7 +112,7 @@ public final class Qcow2 {
 
   private static Outcome qemuImg(String... arguments) throws IOException, InterruptedException {
     var command =
-        new ProcessBuilder(DiskTool.QEMU_IMG.locate().toString()).redirectErrorStream(true);
+        new ProcessBuilder(HostTool.QEMU_IMG.locate().toString()).redirectErrorStream(true);
     command.command().addAll(List.of(arguments));
     command.environment().put("LC_ALL", "C");
     Process process = command.start();

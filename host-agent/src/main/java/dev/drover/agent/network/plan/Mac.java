@@ -1,0 +1,29 @@
+package dev.drover.agent.network.plan;
+
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.HexFormat;
+import java.util.Optional;
+import java.util.regex.Pattern;
+
+/** The Ethernet address of one station. */
+public record Mac(long bits) {
+  private static final Pattern SYNTAX = Pattern.compile("\\p{XDigit}{2}(:\\p{XDigit}{2}){5}");
+  private static final long MULTICAST = 1L << 40;
+
+  public static Optional<Mac> parse(String text) {
+    return Optional.of(text)
+        .filter(SYNTAX.asMatchPredicate())
+        .map(valid -> new Mac(HexFormat.fromHexDigitsToLong(valid.replace(":", ""))))
+        .filter(mac -> mac.bits != 0 && (mac.bits & MULTICAST) == 0);
+  }
+
+  byte[] bytes() {
+    return Arrays.copyOfRange(ByteBuffer.allocate(Long.BYTES).putLong(bits).array(), 2, Long.BYTES);
+  }
+
+  @Override
+  public String toString() {
+    return HexFormat.ofDelimiter(":").formatHex(bytes());
+  }
+}

@@ -1,0 +1,63 @@
+package dev.drover.agent.network.plan;
+
+import dev.drover.v1.Network;
+
+/** A managed network, as each of its hosts builds it: a bridge, and a tunnel to the others. */
+public record Segment(
+    String id,
+    String name,
+    int vni,
+    Subnet subnet,
+    Ipv4 gateway,
+    int mtu,
+    boolean nat,
+    String domain) {
+  /** Not VXLAN's usual port, so that the rules for it touch no other tunnel. */
+  static final int TUNNEL_PORT = 7472;
+
+  static final int TUNNEL_OVERHEAD = 50;
+
+  private static final long GATEWAY_MAC_PREFIX = 0xfe_64_72_00_00_00L;
+
+  static Segment of(Network network) {
+    Subnet subnet =
+        Subnet.parse(network.getSubnet())
+            .filter(parsed -> parsed.prefix() >= 16 && parsed.prefix() <= 30)
+            .orElseThrow(() -> Refusals.invalid("subnet", network.getSubnet()));
+    Ipv4 gateway =
+        Ipv4.parse(network.getGateway())
+            .filter(subnet::contains)
+            .orElseThrow(() -> Refusals.invalid("gateway", network.getGateway()));
+    if (network.getVni() < 1 || network.getVni() >= 1 << 24) {
+      throw Refusals.invalid("VNI", Integer.toUnsignedString(network.getVni()));
+    }
+    if (network.getMtu() < 1280 || network.getMtu() > 8950) {
+      throw Refusals.invalid("MTU", Integer.toUnsignedString(network.getMtu()));
+    }
+    if (!Names.isDomain(network.getDomain())) {
+      throw Refusals.invalid("domain", network.getDomain());
+    }
+    return new Segment(
+        network.getId(),
+        network.getName(),
+        network.getVni(),
+        subnet,
+        gateway,
+        network.getMtu(),
+        network.getNat(),
+        network.getDomain());
+  }
+
+  public String bridge() {
+    return "drb" + vni;
+  }
+
+  public String tunnel() {
+    return "drv" + vni;
+  }
+
+  /** The same on every host, so that the ARP cache of a guest that moves stays right. */
+  Mac gatewayMac() {
+    return new Mac(GATEWAY_MAC_PREFIX | vni);
+  }
+}
