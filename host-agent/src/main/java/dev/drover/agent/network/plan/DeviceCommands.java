@@ -17,6 +17,13 @@ import org.jspecify.annotations.Nullable;
  * @param ipv6 whether the kernel has IPv6, and so would give each device an address
  */
 public record DeviceCommands(String hostId, Ipv4 source, boolean ipv6) {
+  /**
+   * A bridge learns from frames for its own protocols, such as LLDP, and hands them to the host,
+   * past every rule. With this mask a port treats them as any other, but for pause frames, which it
+   * always drops.
+   */
+  private static final String FILTER_EVERY_FRAME = "group_fwd_mask 0xfffd";
+
   public List<String> toBuild(List<Tap> taps, Map<String, Link> links) {
     List<String> commands = new ArrayList<>();
     for (Segment segment : Tap.segmentsOf(taps)) {
@@ -106,6 +113,7 @@ public record DeviceCommands(String hostId, Ipv4 source, boolean ipv6) {
         mark(name),
         "link set dev %s mtu %s".formatted(name, mtu),
         "link set dev %s master %s".formatted(name, bridge),
+        "link set dev %s type bridge_slave %s".formatted(name, FILTER_EVERY_FRAME),
         "link set dev %s up".formatted(name));
   }
 

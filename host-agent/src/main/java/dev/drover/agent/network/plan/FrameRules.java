@@ -10,10 +10,7 @@ import java.util.stream.Stream;
 final class FrameRules {
   static final String TABLE = "bridge drover";
 
-  /**
-   * A bridge hands frames for these addresses of its own protocols straight to the host, past the
-   * prerouting hook.
-   */
+  /** The addresses of STP, LLDP and the like, in which a guest has no part. */
   private static final String BRIDGE_PROTOCOLS =
       "iifgroup %s ether daddr & ff:ff:ff:ff:ff:f0 == 01:80:c2:00:00:00 drop".formatted(Link.GROUP);
 
@@ -37,7 +34,6 @@ final class FrameRules {
         BRIDGE_PROTOCOLS,
         RuleText.dispatch("iifname", ports, "from_"),
         "iifgroup %s drop".formatted(Link.GROUP));
-    table.hook("input", BRIDGE_PROTOCOLS);
     table.hook(
         "forward", keepDhcpForGateway(managed), RuleText.dispatch("oifname", tunnels, "to_"));
     table.hook("output", RuleText.dispatch("oifname", tunnels, "to_"));
