@@ -43,7 +43,7 @@ final class ConsoleLog implements Closeable {
   ConsoleLog(Path directory, long capacity) throws IOException {
     this.directory = directory;
     this.segmentBytes = capacity / SEGMENTS_KEPT;
-    DurableFiles.createDirectories(directory);
+    Files.createDirectories(directory);
     for (Path file : DurableFiles.list(directory)) {
       Matcher name = SEGMENT_NAME.matcher(String.valueOf(file.getFileName()));
       if (name.matches()) {

@@ -1,17 +1,19 @@
 package dev.drover.agent.guestagent;
 
 import com.google.protobuf.ByteString;
+import dev.drover.agent.provisioning.GuestLink;
 import dev.drover.agent.vmm.Machine;
 import java.security.SecureRandom;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.stream.Stream;
 
 /**
- * One thing to put right in a restored guest, by a script that needs only a POSIX shell and the
- * tools that busybox has too. Values reach it as arguments, and never as part of its text.
+ * One thing to put right in a restored or changed guest, by a script that needs only a POSIX shell
+ * and the tools that busybox has too. Values reach it as arguments, and never as part of its text.
  */
 public final class Chore {
   private static final SecureRandom RANDOM = new SecureRandom();
@@ -93,6 +95,28 @@ public final class Chore {
       resize2fs "$device" || xfs_growfs /
       """;
 
+  /** The link stays up, or a network manager would put the earlier address back. */
+  private static final String CONFIGURE_NIC =
+      """
+      appeared() {
+        file=$(grep -lsx "$1" /sys/class/net/*/address || grep -lsx "$2" /sys/class/net/*/address)
+      }
+      eventually appeared "$1" "$2" || exit
+      device=${file%%/address*} device=${device##*/}
+      set -e
+      ip address flush dev "$device"
+      ip link set dev "$device" address "$2"
+      ip link set dev "$device" up
+      if [ $# = 2 ]; then
+        { networkctl reconfigure "$device" || dhclient -nw "$device" || udhcpc -qni "$device"; } >/dev/null 2>&1 &
+        exit
+      fi
+      ip link set dev "$device" mtu "$4"
+      ip address add "$3" dev "$device"
+      [ -z "$5" ] || ip route | grep -q ^default || ip route add default via "$5" dev "$device"
+      [ -s /etc/resolv.conf ] || printf 'nameserver %s\\nsearch %s\\n' "$6" "$7" >/etc/resolv.conf
+      """;
+
   private final String subject;
   private final GuestProgram program;
 
@@ -137,6 +161,28 @@ public final class Chore {
         ByteString.EMPTY,
         disk.name(),
         disk.sizeBytes() / SECTOR_BYTES);
+  }
+
+  /**
+   * Returns what gives a NIC, which the guest knows by {@code knownMac}, its MAC and its address.
+   */
+  public static Chore nic(GuestLink link, String knownMac) {
+    List<Object> values = new ArrayList<>(List.of(knownMac, link.device().getNet().getMac()));
+    link.network()
+        .ifPresent(
+            network ->
+                Collections.addAll(
+                    values,
+                    link.addressWithPrefix(),
+                    network.getMtu(),
+                    link.router(),
+                    network.getGateway(),
+                    network.getDomain()));
+    return new Chore(
+        "MAC and address on " + link.device().getId(),
+        CONFIGURE_NIC,
+        ByteString.EMPTY,
+        values.toArray());
   }
 
   /** Names what stays as it was in the snapshot unless this is done. */

@@ -16,7 +16,7 @@ import java.util.function.BooleanSupplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
-/** Puts a restored guest right, as far as its agent can and will. */
+/** Puts a restored or changed guest right, as far as its agent can and will. */
 public record GuestSetup(GuestAgent agent, InstantSource clock, TimeScale scale) {
   private static final Logger log = LoggerFactory.getLogger(GuestSetup.class);
 
@@ -45,7 +45,7 @@ public record GuestSetup(GuestAgent agent, InstantSource clock, TimeScale scale)
     }
   }
 
-  /** Does the chores and sets the clock, and returns the subjects of those that failed. */
+  /** Does the chores, and returns the subjects of those that failed. */
   public List<String> run(List<Chore> chores) throws InterruptedException {
     List<String> failed = new ArrayList<>();
     for (Chore chore : chores) {
@@ -53,6 +53,12 @@ public record GuestSetup(GuestAgent agent, InstantSource clock, TimeScale scale)
         failed.add(chore.subject());
       }
     }
+    return failed;
+  }
+
+  /** Does the chores and sets the clock, and returns the subjects of those that failed. */
+  public List<String> runAndSetClock(List<Chore> chores) throws InterruptedException {
+    List<String> failed = new ArrayList<>(run(chores));
     if (!setsClock() && !hasRightClock()) {
       failed.add("clock");
     }

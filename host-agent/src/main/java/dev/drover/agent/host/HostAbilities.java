@@ -39,6 +39,13 @@ public record HostAbilities(Finding kvm, VmmProgram cloudHypervisor, VmmProgram 
     return kvm.isGood() ? GuestCpu.of(Files.readString(CPU_INFO)) : GuestCpu.EMULATED;
   }
 
+  /** Returns what the VMM was built with, or for QEMU, which does not tell, how it runs guests. */
+  public List<String> featuresOf(Driver driver) {
+    return driver == Driver.QEMU
+        ? List.of(kvm.isGood() ? "kvm" : "tcg")
+        : cloudHypervisor.features();
+  }
+
   public String versionOf(Driver driver) {
     return (driver == Driver.QEMU ? qemu : cloudHypervisor).version();
   }

@@ -19,8 +19,10 @@ import org.jspecify.annotations.Nullable;
  *
  * @param path where it is; just its name if it was not found
  * @param version empty if it does not run
+ * @param features what it says that it was built with
  */
-public record VmmProgram(Path path, String version, Finding finding) {
+public record VmmProgram(Path path, String version, List<String> features, Finding finding) {
+  private static final Pattern FEATURE = Pattern.compile("\"(\\w+)\"");
   private static final Pattern VERSION = Pattern.compile("(\\d+)\\.\\d+(\\.\\d+)?");
 
   /** What makes a program usable. */
@@ -51,19 +53,25 @@ public record VmmProgram(Path path, String version, Finding finding) {
       return new VmmProgram(
           requireNonNullElse(configured, Path.of(wanted.fileName())),
           "",
+          List.of(),
           new Finding(wanted.title() + " " + where, wanted.howToInstall()));
     }
     Path path = found.get();
-    Matcher version = VERSION.matcher(askVersion(path, timeout));
+    String answer = askVersion(path, timeout);
+    Matcher version = VERSION.matcher(answer);
     if (!version.find()) {
       return new VmmProgram(
-          path, "", new Finding(path + " does not tell its version", wanted.howToInstall()));
+          path,
+          "",
+          List.of(),
+          new Finding(path + " does not tell its version", wanted.howToInstall()));
     }
     String detail = wanted.title() + " " + version.group();
     boolean recent = Integer.parseInt(version.group(1)) >= wanted.oldestMajorVersion();
     return new VmmProgram(
         path,
         version.group(),
+        FEATURE.matcher(answer).results().map(feature -> feature.group(1)).toList(),
         recent
             ? Finding.good(detail + " at " + path)
             : new Finding(
@@ -73,8 +81,9 @@ public record VmmProgram(Path path, String version, Finding finding) {
 
   private static String askVersion(Path program, Duration timeout) throws InterruptedException {
     try {
+      // With -v, Cloud Hypervisor lists its features in quotes. QEMU exits before it reads that.
       Process process =
-          new ProcessBuilder(program.toString(), "--version")
+          new ProcessBuilder(program.toString(), "--version", "-v")
               .redirectError(ProcessBuilder.Redirect.DISCARD)
               .start();
       if (!process.waitFor(timeout) || process.exitValue() != 0) {

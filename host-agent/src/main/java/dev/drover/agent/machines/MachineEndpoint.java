@@ -13,8 +13,16 @@ import dev.drover.agent.vm.VmRegistry;
 import dev.drover.transport.streams.Calls;
 import dev.drover.transport.tls.Caller;
 import dev.drover.transport.tls.Identity;
+import dev.drover.v1.Counters;
 import dev.drover.v1.DescribeLaunchRequest;
+import dev.drover.v1.DumpCoreRequest;
+import dev.drover.v1.DumpCoreResponse;
+import dev.drover.v1.GetCountersRequest;
 import dev.drover.v1.Launch;
+import dev.drover.v1.PressPowerButtonRequest;
+import dev.drover.v1.PressPowerButtonResponse;
+import dev.drover.v1.SendNmiRequest;
+import dev.drover.v1.SendNmiResponse;
 import io.grpc.Context;
 import io.grpc.ServerServiceDefinition;
 import io.grpc.stub.StreamObserver;
@@ -44,6 +52,38 @@ public final class MachineEndpoint extends MachineServiceGrpc.MachineServiceImpl
             CaptureResponse.newBuilder()
                 .setContent(vms.resolve(request.getVmId()).saver().save(request.getEpoch()))
                 .build());
+  }
+
+  @Override
+  public void getCounters(GetCountersRequest request, StreamObserver<Counters> observer) {
+    Calls.unary(observer, () -> vms.resolve(request.getVm()).diagnostics().counters());
+  }
+
+  @Override
+  public void sendNmi(SendNmiRequest request, StreamObserver<SendNmiResponse> observer) {
+    Calls.unary(
+        observer,
+        () -> {
+          vms.resolve(request.getVm()).diagnostics().sendNmi();
+          return SendNmiResponse.getDefaultInstance();
+        });
+  }
+
+  @Override
+  public void pressPowerButton(
+      PressPowerButtonRequest request, StreamObserver<PressPowerButtonResponse> observer) {
+    Calls.unary(
+        observer,
+        () -> {
+          vms.resolve(request.getVm()).diagnostics().pressPowerButton();
+          return PressPowerButtonResponse.getDefaultInstance();
+        });
+  }
+
+  @Override
+  public void dumpCore(DumpCoreRequest request, StreamObserver<DumpCoreResponse> observer) {
+    Calls.serverStreaming(
+        observer, stream -> vms.resolve(request.getVm()).diagnostics().dumpCore(stream::send));
   }
 
   @Override

@@ -1,14 +1,18 @@
 package dev.drover.agent.provisioning;
 
 import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.vmm.Equipment;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Machine.Access;
 import dev.drover.agent.vmm.Machine.Disk;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.settings.GuestNames;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.DataDisk;
+import dev.drover.v1.Device;
+import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ImageFile.Role;
@@ -46,14 +50,14 @@ public record Blueprint(Assignment assignment) {
 
   record PlannedDisk(Disk disk, Content content) {}
 
-  /** Refuses a serial that is unfit to name a file. */
+  /** Refuses an id that is unfit to name a file. */
   public Blueprint {
     Set<String> serials = new HashSet<>();
-    for (DataDisk disk : assignment.getSpec().getDataDisksList()) {
-      if (!GuestNames.isDataSerial(disk.getSerial()) || !serials.add(disk.getSerial())) {
+    for (Device device : Devices.of(assignment.getSpec(), Driver.DRIVER_UNSPECIFIED)) {
+      if (!GuestNames.isDataSerial(device.getId()) || !serials.add(device.getId())) {
         throw new DroverException(
             ErrorReason.INVALID_REQUEST,
-            "a data disk's serial is malformed, reserved or used twice; choose another");
+            "a data disk's serial or a device's id is malformed, reserved or used twice; choose another");
       }
     }
   }
@@ -84,7 +88,29 @@ public record Blueprint(Assignment assignment) {
         isCloudImage()
             ? new Machine.Uefi()
             : new Machine.Kernel(cmdline(primaryConsole), !files(Role.INITRD).isEmpty()),
-        disks().stream().map(PlannedDisk::disk).toList());
+        disks().stream().map(PlannedDisk::disk).toList(),
+        new Equipment(
+            spec.getHardware(),
+            spec.getZonesList(),
+            spec.getBalloonBytes(),
+            !spec.getNoAgentVsock(),
+            spec.getDevicesList(),
+            assignment.getNetworksList()));
+  }
+
+  /** Returns the same VM with another spec. */
+  public Blueprint with(VmSpec spec) {
+    return new Blueprint(assignment.toBuilder().setSpec(spec).build());
+  }
+
+  /** Returns what the guest is to make of its NICs, in the order in which it finds them. */
+  public List<GuestLink> links() {
+    return GuestLink.of(assignment);
+  }
+
+  /** Returns the name of the disk that clients know as the root disk. */
+  public String rootDisk() {
+    return files(Role.LAYER).isEmpty() ? Devices.ROOT : "cocoon-cow";
   }
 
   List<ImageFile> files(Role role) {
@@ -94,23 +120,27 @@ public record Blueprint(Assignment assignment) {
   List<PlannedDisk> disks() {
     VmSpec spec = assignment.getSpec();
     Access writable = spec.getNoDirectIo() ? Access.CACHED : Access.DIRECT;
+    var root =
+        new Disk(
+            rootDisk(), spec.getStorageBytes(), writable, spec.getHardware().getRootRateLimit());
     List<PlannedDisk> disks = new ArrayList<>();
     for (ImageFile layer : files(Role.LAYER)) {
       var disk = new Disk("cocoon-layer" + disks.size(), layer.getSizeBytes(), Access.SHARED);
       disks.add(new PlannedDisk(disk, new FromImage(layer)));
     }
     if (!disks.isEmpty()) {
-      disks.add(
-          new PlannedDisk(new Disk("cocoon-cow", spec.getStorageBytes(), writable), Fresh.EXT4));
+      disks.add(new PlannedDisk(root, Fresh.EXT4));
     } else if (spec.getStorageBytes() > 0) {
       Content base =
           files(Role.DISK).stream().findFirst().<Content>map(FromImage::new).orElse(Fresh.ZEROS);
-      disks.add(new PlannedDisk(new Disk("root", spec.getStorageBytes(), writable), base));
+      disks.add(new PlannedDisk(root, base));
     }
     for (DataDisk data : spec.getDataDisksList()) {
       Access access = data.getReadOnly() ? Access.READ_ONLY : writable;
       disks.add(
-          new PlannedDisk(new Disk(data.getSerial(), data.getSizeBytes(), access), Fresh.ZEROS));
+          new PlannedDisk(
+              new Disk(data.getSerial(), data.getSizeBytes(), access, data.getRateLimit()),
+              Fresh.ZEROS));
     }
     if (isCloudImage() || spec.hasCloudInit()) {
       disks.add(
@@ -125,12 +155,21 @@ public record Blueprint(Assignment assignment) {
   }
 
   private String cmdline(ConsoleDevice primaryConsole) {
-    String cmdline = assignment.getGuest().getCmdline();
-    if ((" " + cmdline).contains(" console=")) {
-      return cmdline;
+    String own = assignment.getGuest().getCmdline();
+    List<String> words = new ArrayList<>();
+    if (!(" " + own).contains(" console=")) {
+      words.add("console=" + (primaryConsole == ConsoleDevice.VIRTIO ? "hvc0" : "ttyS0"));
     }
-    // First, since whatever follows a "--" goes to init.
-    return ("console=" + (primaryConsole == ConsoleDevice.VIRTIO ? "hvc0 " : "ttyS0 ") + cmdline)
-        .strip();
+    List<GuestLink> links = links();
+    if (!links.isEmpty()) {
+      words.add("net.ifnames=0");
+      if (!files(Role.LAYER).isEmpty()) {
+        words.add("cocoon.hostname=" + hostname());
+      }
+    }
+    links.forEach(link -> link.kernelArgument(hostname()).ifPresent(words::add));
+    // Last, since whatever follows a "--" goes to init.
+    words.add(own);
+    return String.join(" ", words).strip();
   }
 }

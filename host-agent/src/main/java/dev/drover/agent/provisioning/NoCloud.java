@@ -4,6 +4,7 @@ import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.v1.CloudInit;
+import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
 
@@ -13,9 +14,6 @@ final class NoCloud {
 
   /** Room for the largest user-data, and for the most keys with every character escaped. */
   static final long DISK_BYTES = 4 << 20;
-
-  /** Left to itself, cloud-init would look for an interface and wait for DHCP on it. */
-  private static final String NETWORK_CONFIG = "config: disabled\n";
 
   /**
    * A boothook runs at every boot, and unlike {@code bootcmd} is not replaced by the user's own.
@@ -55,7 +53,35 @@ final class NoCloud {
         "meta-data", ByteString.copyFromUtf8(metaData(assignment)),
         "user-data", assignment.getSpec().getCloudInit().getUserData(),
         "vendor-data", ByteString.copyFromUtf8(VENDOR_DATA),
-        "network-config", ByteString.copyFromUtf8(NETWORK_CONFIG));
+        "network-config", ByteString.copyFromUtf8(networkConfig(GuestLink.of(assignment))));
+  }
+
+  /** Version 1, which every renderer of cloud-init takes. */
+  private static String networkConfig(List<GuestLink> links) {
+    if (links.isEmpty()) {
+      // Left to itself, cloud-init would look for an interface and wait for DHCP on it.
+      return "config: disabled\n";
+    }
+    return links.stream()
+        .map(NoCloud::describe)
+        .collect(Collectors.joining("", "version: 1\nconfig:\n", ""));
+  }
+
+  private static String describe(GuestLink link) {
+    String settings =
+        link.network()
+            .map(
+                network ->
+                    "mtu: %d, subnets: [{type: static, address: %s, dns_nameservers: [%s], dns_search: [%s]%s}]"
+                        .formatted(
+                            network.getMtu(),
+                            quoted(link.addressWithPrefix()),
+                            quoted(network.getGateway()),
+                            quoted(network.getDomain()),
+                            link.router().isEmpty() ? "" : ", gateway: " + quoted(link.router())))
+            .orElse("subnets: [{type: dhcp}]");
+    return "- {type: physical, name: %s, mac_address: %s, %s}\n"
+        .formatted(link.name(), quoted(link.device().getNet().getMac()), settings);
   }
 
   private static String metaData(Assignment assignment) {

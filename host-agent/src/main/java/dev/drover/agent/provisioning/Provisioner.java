@@ -14,6 +14,7 @@ import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.transport.files.SparseFile;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImageFile;
 import java.io.IOException;
@@ -24,10 +25,16 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Predicate;
 
 /** Makes a VM's files from its image's blobs, in the place of any earlier attempt's. */
 public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, TimeScale scale) {
   private static final Duration TOOL_LIMIT = Duration.ofMinutes(2);
+
+  @FunctionalInterface
+  private interface DiskMaker {
+    void make(PlannedDisk plan) throws IOException, InterruptedException;
+  }
 
   /** Makes the files of a VM that has never run. */
   public void create() throws IOException, InterruptedException {
@@ -50,8 +57,18 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
             .toList());
   }
 
+  /** Makes one empty data disk. */
+  public void createDisk(String serial) throws IOException, InterruptedException {
+    remake(plan -> plan.disk().name().equals(serial));
+  }
+
+  /** Makes the NoCloud disk anew, if there is one. A VMM that has it open keeps the earlier one. */
+  public void renewNoCloud() throws IOException, InterruptedException {
+    remake(plan -> plan.content() == Fresh.NO_CLOUD);
+  }
+
   /**
-   * Makes the files from a snapshot's disks.
+   * Makes the files from a snapshot's disks, where nothing looks for them yet. They are not synced.
    *
    * @param saved the disks, by the names of their files
    * @param newIdentity whether the snapshot's NoCloud disk is another VM's
@@ -76,16 +93,29 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
                 .formatted(disk.file(), new DataSize(disk.sizeBytes())));
       }
     }
-    make(disks);
+    make(disks, plan -> fill(directory.resolve(plan.disk().file()).toAbsolutePath(), plan));
+  }
+
+  private void remake(Predicate<PlannedDisk> wanted) throws IOException, InterruptedException {
+    for (PlannedDisk plan : blueprint.disks().stream().filter(wanted).toList()) {
+      publish(plan);
+    }
+    DurableFiles.sync(directory);
   }
 
   private void make(List<PlannedDisk> disks) throws IOException, InterruptedException {
+    make(disks, this::publish);
+    DurableFiles.sync(directory);
+  }
 
-    if (disks.size() > Machine.MAX_DISKS) {
+  private void make(List<PlannedDisk> disks, DiskMaker ownDisks)
+      throws IOException, InterruptedException {
+
+    if (disks.size() > Devices.MOST) {
       throw new DroverException(
           ErrorReason.LIMIT_EXCEEDED,
           "the VM would have %d disks, counting its image's layers, and %d is the most; use fewer layers or data disks"
-              .formatted(disks.size(), Machine.MAX_DISKS));
+              .formatted(disks.size(), Devices.MOST));
     }
     for (ImageFile kernel : blueprint.files(ImageFile.Role.KERNEL)) {
       link(Machine.KERNEL, kernel);
@@ -98,31 +128,33 @@ public record Provisioner(Blueprint blueprint, Path directory, BlobStore blobs, 
           && plan.content() instanceof FromImage(ImageFile layer)) {
         link(plan.disk().file(), layer);
       } else {
-        makeOwn(plan);
+        ownDisks.make(plan);
       }
     }
-    DurableFiles.sync(directory);
   }
 
-  private void makeOwn(PlannedDisk plan) throws IOException, InterruptedException {
+  private void publish(PlannedDisk plan) throws IOException, InterruptedException {
     Path file = directory.resolve(plan.disk().file());
     Path draft = DurableFiles.draftOf(file).toAbsolutePath();
     try {
       Files.deleteIfExists(draft);
-      SparseFile.openForWriting(draft, plan.disk().sizeBytes()).close();
-      switch (plan.content()) {
-        case FromImage(ImageFile base) ->
-            SparseFile.copy(pathOf(base), draft, plan.disk().sizeBytes());
-        case FromSnapshot(Path saved) -> SparseFile.copy(saved, draft, plan.disk().sizeBytes());
-        case Fresh.EXT4 -> formatExt4(draft);
-        case Fresh.NO_CLOUD -> fillNoCloud(draft);
-        case Fresh.ZEROS -> {}
-      }
-
+      fill(draft, plan);
       DurableFiles.sync(draft);
       Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
     } finally {
       Files.deleteIfExists(draft);
+    }
+  }
+
+  private void fill(Path file, PlannedDisk plan) throws IOException, InterruptedException {
+    SparseFile.openForWriting(file, plan.disk().sizeBytes()).close();
+    switch (plan.content()) {
+      case FromImage(ImageFile base) ->
+          SparseFile.copy(pathOf(base), file, plan.disk().sizeBytes());
+      case FromSnapshot(Path saved) -> SparseFile.copy(saved, file, plan.disk().sizeBytes());
+      case Fresh.EXT4 -> formatExt4(file);
+      case Fresh.NO_CLOUD -> fillNoCloud(file);
+      case Fresh.ZEROS -> {}
     }
   }
 

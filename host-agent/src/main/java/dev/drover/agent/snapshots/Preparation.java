@@ -12,6 +12,7 @@ import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.ImageFile;
@@ -131,9 +132,19 @@ public final class Preparation {
       }
       if (plan.resumes()) {
         target.driver().checkSaved(machine(plan.start()), new SavedFiles(saved));
+        if (target.hasDisks()) {
+          target.driver().checkCpu(new SavedFiles(saved));
+        }
       }
       new Provisioner(plan.start(), staging.directory(), host.blobs(), host.scale())
-          .createFrom(disks, plan.restoration().getNewIdentity());
+          .createFrom(disks, plan.restoration().getNewIdentity() || !plan.staleMacs().isEmpty());
+      if (target.hasDisks()) {
+        // A full disk may show only now. A clone has nothing to lose, and syncs while its VMM
+        // starts.
+        for (Path file : DurableFiles.list(staging.directory())) {
+          DurableFiles.sync(file);
+        }
+      }
     } catch (IOException | InterruptedException e) {
       throw DroverException.from(e);
     }

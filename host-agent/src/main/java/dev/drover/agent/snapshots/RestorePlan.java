@@ -7,11 +7,15 @@ import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.Shapes;
 import dev.drover.settings.DataSize;
+import dev.drover.transport.hardware.Devices;
+import dev.drover.v1.Device;
 import dev.drover.v1.Driver;
 import dev.drover.v1.MachineShape;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.VmSpec;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 
 /** Decides what a restoration makes of the VM that {@code assignment} describes. */
 public record RestorePlan(Assignment assignment, Restoration restoration) {
@@ -22,6 +26,20 @@ public record RestorePlan(Assignment assignment, Restoration restoration) {
 
   public boolean growsStorage() {
     return restoration.getSpec().getStorageBytes() > content().getSpec().getStorageBytes();
+  }
+
+  /**
+   * Returns the MAC that the saved guest has on each NIC which is to be another, by the NIC's id.
+   */
+  public Map<String, String> staleMacs() {
+    Map<String, String> stale = new HashMap<>();
+    List<Device> wanted = Devices.nicsOf(restoration.getSpec());
+    for (Device saved : Devices.nicsOf(content().getSpec())) {
+      if (!wanted.contains(saved)) {
+        stale.put(saved.getId(), saved.getNet().getMac());
+      }
+    }
+    return stale;
   }
 
   /** Returns what the VM is afterwards. */
@@ -69,8 +87,7 @@ public record RestorePlan(Assignment assignment, Restoration restoration) {
               .formatted(
                   new DataSize(start.memoryBytes()), new DataSize(shape.getMaxMemoryBytes())));
     }
-    if (!namesOfDisks(start).equals(namesOfDisks(result))
-        || !start.disksGrownSince(result).isEmpty()) {
+    if (!start.deviceIds().equals(result.deviceIds()) || !start.disksGrownSince(result).isEmpty()) {
       throw Platform.mismatch("its disks can grow, but none can shrink, come or go");
     }
   }
@@ -83,9 +100,5 @@ public record RestorePlan(Assignment assignment, Restoration restoration) {
             .addAllFiles(content().getBase().getFilesList())
             .setGuest(content().getGuest())
             .build());
-  }
-
-  private static List<String> namesOfDisks(Machine machine) {
-    return machine.disks().stream().map(Machine.Disk::name).toList();
   }
 }

@@ -3,19 +3,30 @@ package dev.drover.agent.vm;
 import dev.drover.agent.guestagent.Chore;
 import dev.drover.agent.guestagent.GuestSetup;
 import dev.drover.agent.provisioning.Blueprint;
+import dev.drover.agent.provisioning.GuestLink;
 import dev.drover.agent.snapshots.RestorePlan;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.OwedChores;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.v1.MachineShape;
+import dev.drover.v1.VmSpec;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Consumer;
 import java.util.stream.Stream;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
 
 /**
- * What a restored guest is owed through its agent: the time, the use of what it has grown by, and
- * perhaps a new identity. What a reboot would not put right stays owed until its agent answers.
+ * What a restored or changed guest is owed through its agent: the time, the use of what it has
+ * grown by, and perhaps a new identity. What a reboot would not put right stays owed until its
+ * agent answers.
  */
 final class Aftercare {
+  private static final Logger log = LoggerFactory.getLogger(Aftercare.class);
+
   private final Ledger ledger;
   private final Guest guest;
   private final GuestSetup setup;
@@ -36,6 +47,7 @@ final class Aftercare {
             .setIdentity(
                 plan.restoration().getNewIdentity() || ledger.record().getOwed().getIdentity())
             .setFileSystem(plan.growsStorage())
+            .putAllNics(plan.resumes() ? staleMacs(plan) : Map.of())
             .build();
     List<Chore> chores = choresOf(owed, plan.result());
     if (!plan.resumes() || !Lifecycle.isRunning(ledger.state())) {
@@ -50,13 +62,47 @@ final class Aftercare {
     chores.addAll(
         Chore.hotPlug(guest.machineOf(plan.start()).startedAs(plan.shape()), guest.machine()));
     if (guest.process().isConnected() && setup.findsAgent(guest.process().vmm())) {
-      String reason = describeFailures(setup.run(chores));
+      String reason = describeFailures(setup.runAndSetClock(chores));
       return record -> record.clearOwed().setStateReason(reason);
     }
     List<String> missing =
         Stream.concat(chores.stream().map(Chore::subject), Stream.of("clock")).toList();
     String reason = keeps("no guest agent answers", missing);
     return record -> record.setOwed(owed).setStateReason(reason);
+  }
+
+  /** A clone that was saved before it got its MACs has its source's still. */
+  private Map<String, String> staleMacs(RestorePlan plan) {
+    Map<String, String> stale = new HashMap<>(plan.staleMacs());
+    stale.putAll(ledger.record().getOwed().getNicsMap());
+    return stale;
+  }
+
+  /**
+   * Has a running guest use what a change has given it, if it has an agent. Others see to that
+   * themselves.
+   */
+  void follow(Blueprint before, Blueprint after) throws InterruptedException {
+    MachineShape shape = guest.machine().shape();
+    Machine grown = guest.machineOf(after).startedAs(shape);
+    List<Chore> chores =
+        new ArrayList<>(Chore.hotPlug(guest.machineOf(before).startedAs(shape), grown));
+    VmSpec earlier = before.assignment().getSpec();
+    if (after.assignment().getSpec().getStorageBytes() > earlier.getStorageBytes()) {
+      chores.add(Chore.fileSystemOf(grown.disk(after.rootDisk())));
+    }
+    after.links().stream()
+        .filter(
+            link -> link.network().isPresent() && !earlier.getDevicesList().contains(link.device()))
+        .forEach(link -> chores.add(Chore.nic(link, link.device().getNet().getMac())));
+    if (!chores.isEmpty() && setup.findsAgent(guest.process().vmm())) {
+      setup
+          .run(chores)
+          .forEach(
+              subject ->
+                  log.warn(
+                      "The guest agent of {} could not change its {}", ledger.name(), subject));
+    }
   }
 
   private void giveWhatIsOwed() throws InterruptedException {
@@ -66,7 +112,7 @@ final class Aftercare {
         && Lifecycle.isRunning(record.getState())
         && !Lifecycle.isMigrating(record)
         && !record.hasRestoring()) {
-      String reason = describeFailures(setup.run(chores));
+      String reason = describeFailures(setup.runAndSetClock(chores));
       ledger.note(changed -> changed.clearOwed().setStateReason(reason));
     }
   }
@@ -75,6 +121,12 @@ final class Aftercare {
     List<Chore> chores = new ArrayList<>();
     if (owed.getIdentity()) {
       chores.addAll(Chore.newIdentity(blueprint.hostname()));
+    }
+    for (GuestLink link : blueprint.links()) {
+      String id = link.device().getId();
+      if (owed.containsNics(id)) {
+        chores.add(Chore.nic(link, owed.getNicsOrThrow(id)));
+      }
     }
     if (owed.getFileSystem()) {
       chores.add(Chore.fileSystemOf(guest.machineOf(blueprint).ownDisks().getFirst()));

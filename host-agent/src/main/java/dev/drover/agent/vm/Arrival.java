@@ -41,6 +41,7 @@ public final class Arrival {
   private final Ledger ledger;
   private final WorkQueue queue;
   private final Guest guest;
+  private final Alignment alignment;
   private final VmEnvironment environment;
   private final WorkQueue.Task provision;
   private final WorkQueue.Task erase;
@@ -50,12 +51,14 @@ public final class Arrival {
       Ledger ledger,
       WorkQueue queue,
       Guest guest,
+      Alignment alignment,
       VmEnvironment environment,
       WorkQueue.Task provision,
       WorkQueue.Task erase) {
     this.ledger = ledger;
     this.queue = queue;
     this.guest = guest;
+    this.alignment = alignment;
     this.environment = environment;
     this.provision = provision;
     this.erase = erase;
@@ -177,11 +180,13 @@ public final class Arrival {
       if (guest.hasVmm()) {
         guest.applyRecordedState();
       }
+      guest.peripherals().announce();
       ledger.note(VmRecord.Builder::clearCustody);
     } catch (IOException | DroverException _) {
       // The VM is this host's even so, and must be reported as what it is.
       ledger.note(VmRecord.Builder::clearCustody);
-      guest.realign();
+      alignment.realign();
+      guest.peripherals().announce();
     }
   }
 

@@ -8,6 +8,7 @@ import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.MigrationOutcome;
 import dev.drover.agent.v1.Prepare;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Vm;
@@ -31,6 +32,7 @@ public final class Departure {
   private final Ledger ledger;
   private final WorkQueue queue;
   private final Guest guest;
+  private final Alignment alignment;
   private final RecordFile tombstone;
   private final WorkQueue.Task erase;
   private final WorkQueue.Task reconcile;
@@ -41,12 +43,14 @@ public final class Departure {
       Ledger ledger,
       WorkQueue queue,
       Guest guest,
+      Alignment alignment,
       RecordFile tombstone,
       WorkQueue.Task erase,
       WorkQueue.Task reconcile) {
     this.ledger = ledger;
     this.queue = queue;
     this.guest = guest;
+    this.alignment = alignment;
     this.tombstone = tombstone;
     this.erase = erase;
     this.reconcile = reconcile;
@@ -73,6 +77,7 @@ public final class Departure {
           if (ledger.record().hasRestoring()) {
             throw new DroverException(ErrorReason.WRONG_STATE, "the VM is being restored");
           }
+          Devices.requirePortable(ledger.spec(), "migrate", ledger.name());
           boolean paused = ledger.state() == Vm.State.PAUSED;
           if (!paused && ledger.state() != Vm.State.RUNNING) {
             throw new DroverException(ErrorReason.WRONG_STATE, "the VM is " + ledger.state());
@@ -157,7 +162,7 @@ public final class Departure {
           if (isAt(Stage.SENDING, epoch)) {
             recordKept(epoch, why);
             if (guest.hasVmm()) {
-              guest.realign();
+              alignment.realign();
             }
             queue.post(reconcile);
           } else if (isUndecided(epoch)) {
@@ -200,7 +205,7 @@ public final class Departure {
       recordKept(
           ledger.record().getCustody().getEpoch(),
           new DroverException(ErrorReason.MIGRATION_ROLLED_BACK, "the source's agent restarted"));
-      guest.adopt();
+      alignment.adopt();
     }
   }
 

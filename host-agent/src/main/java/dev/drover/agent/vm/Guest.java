@@ -4,7 +4,6 @@ import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.provisioning.Blueprint;
-import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.vmm.GuestEvent;
@@ -29,6 +28,7 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.concurrent.CompletionException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
@@ -42,9 +42,6 @@ final class Guest {
   private static final Logger log = LoggerFactory.getLogger(Guest.class);
 
   private static final Duration BETWEEN_LOG_CHECKS = Duration.ofSeconds(30);
-
-  private static final Duration BETWEEN_REALIGNMENTS = Duration.ofSeconds(30);
-  private static final String SILENT = "the VMM does not answer: ";
 
   /** Has a VMM that was just started run its guest. */
   @FunctionalInterface
@@ -61,6 +58,8 @@ final class Guest {
   private final AgentContact contact;
   private final List<Consumer<String>> surpriseListeners = new ArrayList<>();
   private final GracePeriod gracePeriod;
+  private final Peripherals peripherals;
+  private final Bulletin bulletin;
   private @Nullable VmmProcess vmm;
   private Exit plannedExit = Exit.REQUESTED;
 
@@ -77,6 +76,8 @@ final class Guest {
     var agent = new GuestAgent(directory.path().resolve(Machine.GUEST_SOCKET), driver, scale);
     contact = new AgentContact(ledger, queue, agent, consoles, scale);
     gracePeriod = new GracePeriod(queue, scale);
+    peripherals = new Peripherals(ledger, queue, driver, environment);
+    bulletin = new Bulletin(ledger, queue, environment.news());
   }
 
   /** Returns the machine as it is in its latest VMM. Any thread may ask. */
@@ -102,6 +103,10 @@ final class Guest {
     return consoles;
   }
 
+  Peripherals peripherals() {
+    return peripherals;
+  }
+
   AgentContact contact() {
     return contact;
   }
@@ -120,6 +125,10 @@ final class Guest {
   void close() throws IOException {
     contact.close();
     consoles.close();
+  }
+
+  boolean has(VmmProcess process) {
+    return process.equals(vmm);
   }
 
   boolean hasVmm() {
@@ -163,7 +172,7 @@ final class Guest {
     try {
       launch(machine, origin);
       start.run(process().vmm());
-    } catch (IOException | InterruptedException | DroverException e) {
+    } catch (IOException | InterruptedException | CompletionException | DroverException e) {
       DroverException failure =
           (vmm == null ? DroverException.from(e) : vmm.explain(e))
               .withContext(origin == Origin.BOOT ? "the VM did not boot" : "the VM did not resume");
@@ -177,7 +186,9 @@ final class Guest {
   }
 
   /** Starts a VMM, and connects to it. */
-  void launch(Machine machine, Origin origin) throws IOException, InterruptedException {
+  void launch(Machine wanted, Origin origin) throws IOException, InterruptedException {
+    Machine machine = peripherals.provide(wanted);
+    peripherals.serve(machine);
     driver.prepareDirectory(machine);
     Files.deleteIfExists(machine.resolve(Machine.VMM_LOG));
     watch(
@@ -196,60 +207,6 @@ final class Guest {
                             .getRuntimeBuilder()
                             .setShape(machine.shape()))));
     connect();
-  }
-
-  /** Takes hold of the VMM that an earlier agent left, if it lives, without talking to it. */
-  void findVmm() throws IOException {
-    if (ledger.record().hasVmm()) {
-      DetachedProcess.find(ledger.record().getVmm()).ifPresent(found -> watch(machine(), found));
-    }
-  }
-
-  /** Goes on with the VMM that {@link #findVmm} found, or records what became of it. */
-  void adopt() throws IOException, InterruptedException {
-    if (!Lifecycle.isUp(ledger.state())) {
-      kill();
-      consoles.announce(Kind.STOPPED, "the VM is not running");
-    } else if (vmm == null && DetachedProcess.predatesBoot(ledger.record().getVmm())) {
-      recordLoss(Exit.HOST_REBOOTED, "the host rebooted");
-    } else if (vmm == null || ledger.state() == State.STARTING) {
-      kill();
-      recordLoss(Exit.VMM_DIED, "the VMM was lost while the agent was down");
-    } else {
-      realign();
-    }
-  }
-
-  /**
-   * Makes the VMM and the record agree, after a migration or an agent ended at an unknown point. A
-   * guest that is only prepared stays paused.
-   */
-  void realign() throws IOException, InterruptedException {
-    VmmProcess current = process();
-    try {
-      current.process().signal(DetachedProcess.Signal.CONT);
-      if (!current.isConnected()) {
-        connect();
-        consoles.connect(current.vmm());
-      }
-      if (ledger.stage() == Custody.Stage.PREPARED) {
-        consoles.all().forEach(ConsoleHub::holdInput);
-        return;
-      }
-      current.vmm().cancelSend();
-      switch (current.vmm().state()) {
-        case POWERED_OFF -> handle(GuestEvent.POWERED_OFF);
-        case PANICKED -> handle(GuestEvent.PANICKED);
-        case RUNNING, PAUSED -> applyRecordedState();
-      }
-    } catch (IOException | DroverException e) {
-      String problem = SILENT + current.explain(e).getMessage();
-      ledger.note(record -> record.setStateReason(problem));
-      realignLater(current);
-    }
-    if (ledger.state() == State.STOPPING) {
-      endAfter(orderedGrace());
-    }
   }
 
   /** Lets the guest run, or keeps it paused, as the record says. */
@@ -336,6 +293,7 @@ final class Guest {
       vmm.kill();
       vmm = null;
     }
+    peripherals.stopServing();
     consoles.disconnect();
     DurableFiles.deleteTree(directory.resolve(Machine.SAVED));
   }
@@ -346,7 +304,7 @@ final class Guest {
   }
 
   /** A guest that was being stopped has got what was asked for, however it went down. */
-  private void recordLoss(Exit exit, String reason) {
+  void recordLoss(Exit exit, String reason) {
     if (ledger.state() == State.STOPPING) {
       recordDown(State.STOPPED, plannedExit, exit == Exit.POWERED_OFF ? "" : reason);
     } else {
@@ -361,7 +319,8 @@ final class Guest {
         process(), grace, surprise(process(), reason, () -> stop(plannedExit, reason)));
   }
 
-  private void watch(Machine machine, DetachedProcess process) {
+  /** Makes a process this VM's VMM, without talking to it. */
+  void watch(Machine machine, DetachedProcess process) {
     var watched = new VmmProcess(machine, process, environment.timeouts());
     vmm = watched;
     WorkQueue.Task died =
@@ -371,21 +330,6 @@ final class Guest {
         };
     process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
     keepLogBounded(watched);
-  }
-
-  /** A VMM answers nothing while it writes a snapshot, and then leaves its guest paused. */
-  private void realignLater(VmmProcess silent) {
-    var _ =
-        queue.postAfter(
-            environment.timeouts().scale().apply(BETWEEN_REALIGNMENTS),
-            () -> {
-              if (silent.equals(vmm)
-                  && ledger.stage() != Custody.Stage.SENDING
-                  && ledger.record().getStateReason().startsWith(SILENT)) {
-                ledger.note(VmRecord.Builder::clearStateReason);
-                realign();
-              }
-            });
   }
 
   private void keepLogBounded(VmmProcess watched) {
@@ -400,10 +344,12 @@ final class Guest {
             });
   }
 
-  private void connect() throws IOException, InterruptedException {
+  void connect() throws IOException, InterruptedException {
     VmmProcess current = process();
     current.connect(
-        driver, event -> queue.post(surprise(current, describe(event), () -> handle(event))));
+        driver,
+        bulletin.listening(
+            event -> queue.post(surprise(current, describe(event), () -> handle(event)))));
   }
 
   /** Returns a task that does nothing once {@code source} is no longer this VM's VMM. */
@@ -419,7 +365,7 @@ final class Guest {
     };
   }
 
-  private void handle(GuestEvent event) throws IOException {
+  void handle(GuestEvent event) throws IOException {
     if (event == GuestEvent.REBOOTED) {
       consoles.announce(Kind.REBOOTED, describe(event));
       ledger.note(record -> Transitions.booted(record.setStateReason(describe(event)), now()));

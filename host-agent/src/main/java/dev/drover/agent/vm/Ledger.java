@@ -6,6 +6,7 @@ import dev.drover.agent.v1.VmReport;
 import dev.drover.v1.GuestInfo;
 import dev.drover.v1.TransferProgress;
 import dev.drover.v1.Vm;
+import dev.drover.v1.VmSpec;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Optional;
@@ -42,6 +43,14 @@ final class Ledger {
 
   Custody.Stage stage() {
     return record.getCustody().getStage();
+  }
+
+  VmSpec spec() {
+    return record.getAssignment().getSpec();
+  }
+
+  String id() {
+    return record.getAssignment().getVmId();
   }
 
   String name() {
@@ -127,6 +136,13 @@ final class Ledger {
             .setState(record.getState())
             .setStateReason(record.getStateReason())
             .setRuntime(record.getRuntime().toBuilder().setPid(record.getVmm().getPid()));
+    if (record.getAssignment().getSpecRevision() > 0) {
+      VmSpec.Builder spec = record.getAssignment().getSpec().toBuilder();
+      if (spec.hasCloudInit()) {
+        spec.getCloudInitBuilder().clearUserData();
+      }
+      report.setSpec(spec).setSpecRevision(record.getAssignment().getSpecRevision());
+    }
     return (record.hasOrderError() ? report.setOrderError(record.getOrderError()) : report).build();
   }
 

@@ -53,6 +53,10 @@ final class Lifecycle {
     FINISH_RESTORE,
     /** Gives the VM its earlier files back. */
     UNDO_RESTORE,
+    /** Resizes the VM or changes its devices, and thereby carries out the order. */
+    CHANGE,
+    /** Takes from a VM that has no VMM what its guest did not let go of. */
+    DROP_LEAVING,
     /** The order is fulfilled. */
     FINISH_ORDER
   }
@@ -73,6 +77,9 @@ final class Lifecycle {
     if (record.hasRestoring()) {
       // Once the guest has run, its disks may hold writes that it has flushed.
       return record.getRestoring().getRunning() ? Action.FINISH_RESTORE : Action.UNDO_RESTORE;
+    }
+    if (record.getAssignment().getSpec().hasLeaving() && !isUp(record.getState())) {
+      return Action.DROP_LEAVING;
     }
     return ordered ? carryOut(order, record) : followPolicy(record);
   }
@@ -130,6 +137,12 @@ final class Lifecycle {
           state == State.PAUSED
               ? Action.RESUME
               : state == State.RUNNING ? Action.FINISH_ORDER : wrongState(state, "start it");
+      case CHANGE ->
+          switch (state) {
+            case PAUSED -> wrongState(state, "resume it first");
+            case STOPPING -> Action.WAIT;
+            default -> Action.CHANGE;
+          };
       default ->
           new Refuse(ErrorReason.UNSUPPORTED, "this agent does not know the order; upgrade it");
     };

@@ -3,10 +3,14 @@ package dev.drover.agent.vm;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.files.DurableFiles;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.util.List;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Collectors;
 
 /**
  * The files that a restore replaces: a VM's disks, kernel and initrd. The old ones are kept as hard
@@ -28,6 +32,34 @@ record MachineFiles(Path directory) {
     for (Path file : DurableFiles.list(prepared)) {
       Files.move(
           file, directory.resolve(prepared.relativize(file)), StandardCopyOption.ATOMIC_MOVE);
+    }
+  }
+
+  /** Starts to make the content of the present files durable. */
+  CompletableFuture<Void> syncInBackground() {
+    return CompletableFuture.runAsync(
+        () -> {
+          try {
+            for (Path file : filesIn(directory)) {
+              DurableFiles.sync(file);
+            }
+          } catch (IOException e) {
+            throw new UncheckedIOException(e);
+          }
+        },
+        Thread::startVirtualThread);
+  }
+
+  /** Deletes the disks that the machine does not have. */
+  void dropDisksBeyond(Machine machine) throws IOException {
+    Set<Path> wanted =
+        machine.disks().stream()
+            .map(disk -> directory.resolve(disk.file()))
+            .collect(Collectors.toSet());
+    for (Path file : filesIn(directory)) {
+      if (file.toString().endsWith(Machine.Disk.EXTENSION) && !wanted.contains(file)) {
+        Files.delete(file);
+      }
     }
   }
 

@@ -2,6 +2,7 @@ package dev.drover.agent.vm;
 
 import dev.drover.agent.blobs.Claim;
 import dev.drover.agent.guestagent.GuestAgent;
+import dev.drover.agent.network.Port;
 import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.provisioning.Provisioner;
 import dev.drover.agent.stored.Custody;
@@ -19,6 +20,7 @@ import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
@@ -36,10 +38,13 @@ public final class ManagedVm {
   private final Ledger ledger;
   private final WorkQueue queue;
   private final Guest guest;
+  private final Alignment alignment;
   private final Departure departure;
   private final Arrival arrival;
   private final Saver saver;
   private final Restorer restorer;
+  private final Changer changer;
+  private final Diagnostics diagnostics;
 
   /**
    * Whether the control plane has said, since this agent started, that the VM is this host's. Until
@@ -68,10 +73,16 @@ public final class ManagedVm {
             environment.reports());
     queue = new WorkQueue(ledger.name());
     guest = new Guest(directory, ledger, queue, environment);
-    departure = new Departure(ledger, queue, guest, tombstone, this::erase, this::reconcile);
-    arrival = new Arrival(ledger, queue, guest, environment, this::provision, this::erase);
-    saver = new Saver(ledger, queue, guest, environment);
-    restorer = new Restorer(ledger, queue, guest, environment, this::reconcile);
+    alignment = new Alignment(ledger, queue, guest, environment.timeouts().scale());
+    departure =
+        new Departure(ledger, queue, guest, alignment, tombstone, this::erase, this::reconcile);
+    arrival =
+        new Arrival(ledger, queue, guest, alignment, environment, this::provision, this::erase);
+    saver = new Saver(ledger, queue, guest, alignment, environment);
+    var aftercare = new Aftercare(ledger, guest, environment);
+    restorer = new Restorer(ledger, queue, guest, aftercare, environment, this::reconcile);
+    changer = new Changer(ledger, queue, guest, aftercare, environment, this::reconcile);
+    diagnostics = new Diagnostics(ledger, queue, guest, environment.blobs());
     guest.onSurprise(_ -> queue.post(this::reconcile));
   }
 
@@ -116,6 +127,18 @@ public final class ManagedVm {
     return saver;
   }
 
+  public Diagnostics diagnostics() {
+    return diagnostics;
+  }
+
+  /** Returns the ports that the VM has on this host. */
+  List<Port> ports() {
+    return ledger.stage() == Custody.Stage.HANDED_OVER
+            || !(record().getProvisioned() || record().hasVmm())
+        ? List.of()
+        : guest.machine().equipment().ports();
+  }
+
   VmRecord record() {
     return ledger.record();
   }
@@ -128,15 +151,17 @@ public final class ManagedVm {
   void open() {
     queue.run(
         () -> {
-          guest.findVmm();
+          alignment.findVmm();
+          guest.peripherals().recover(guest.machine());
           restorer.recover();
           switch (ledger.stage()) {
             case SENDING, HANDED_OVER -> departure.recover();
             case EXPECTED -> erase();
-            default -> guest.adopt();
+            default -> alignment.adopt();
           }
           if (!queue.isClosed()) {
             guest.contact().update();
+            changer.watchLeaving();
           }
         });
   }
@@ -226,9 +251,8 @@ public final class ManagedVm {
         more = take(step);
       } catch (IOException | InterruptedException | RuntimeException e) {
         failOrder(step, DroverException.from(e));
-        // Nothing else can come before a restore's end, so that is tried again only at the next
-        // order.
-        more = !ledger.record().hasRestoring();
+        // Nothing else can come before these, so they are tried again only at the next order.
+        more = !ledger.record().hasRestoring() && step != Action.DROP_LEAVING;
       }
     }
   }
@@ -253,6 +277,10 @@ public final class ManagedVm {
       case Action.RESTORE -> {
         return restorer.restoreOncePrepared();
       }
+      case Action.CHANGE -> {
+        return changer.advance();
+      }
+      case Action.DROP_LEAVING -> changer.dropLeaving();
       case Action.FINISH_RESTORE -> restorer.finish();
       case Action.UNDO_RESTORE -> restorer.undo("the restore was interrupted");
       case Action.BOOT -> guest.boot(Transitions::orderFinished);
@@ -323,6 +351,7 @@ public final class ManagedVm {
   }
 
   private void provision() throws IOException, InterruptedException {
+    guest.peripherals().provide(guest.machine());
     var provisioner =
         new Provisioner(
             new Blueprint(record().getAssignment()),
@@ -337,7 +366,7 @@ public final class ManagedVm {
     ledger.commit(record -> record.setProvisioned(true).setState(State.STOPPED).clearStateReason());
   }
 
-  private void delete() throws IOException {
+  private void delete() throws IOException, InterruptedException {
     ledger.note(record -> record.setState(State.DELETING).clearStateReason());
     guest.kill();
     consoles().announce(ConsoleNotice.Kind.DELETED, "the VM was deleted");
@@ -345,8 +374,9 @@ public final class ManagedVm {
     environment.reports().accept(VmRegistry.deletionOf(ledger.record().getAssignment()));
   }
 
-  private void erase() throws IOException {
+  private void erase() throws IOException, InterruptedException {
     guest.kill();
+    guest.peripherals().release();
     guest.close();
     directory.delete();
     queue.close();

@@ -15,6 +15,7 @@ import dev.drover.v1.VmRuntime.Exit;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
@@ -47,6 +48,7 @@ final class Restorer {
       Ledger ledger,
       WorkQueue queue,
       Guest guest,
+      Aftercare aftercare,
       VmEnvironment environment,
       WorkQueue.Task reconcile) {
     this.ledger = ledger;
@@ -55,7 +57,7 @@ final class Restorer {
     this.environment = environment;
     this.reconcile = reconcile;
     files = new MachineFiles(guest.machine().directory());
-    aftercare = new Aftercare(ledger, guest, environment);
+    this.aftercare = aftercare;
   }
 
   /** Removes the old disks of a restore that an earlier agent had all but finished. */
@@ -173,6 +175,7 @@ final class Restorer {
 
   private void run(RestorePlan plan) throws IOException {
     Consumer<VmRecord.Builder> running = record -> record.getRestoringBuilder().setRunning(true);
+    CompletableFuture<Void> synced = files.syncInBackground();
     if (plan.resumes()) {
       Machine start = guest.machineOf(plan.start()).startedAs(plan.shape());
       guest.bringUp(
@@ -182,11 +185,14 @@ final class Restorer {
             vmm.restore(plan.restoration().getOnDemand());
             guest.consoles().connect(vmm);
             guest.consoles().announce(ConsoleNotice.Kind.RESTORED, NOTICE);
+            synced.join();
             vmm.resume();
-            vmm.grow(guest.machine());
+            vmm.hotplug().resize(start, guest.machine());
+            guest.peripherals().announce();
           },
           running);
     } else {
+      synced.join();
       guest.boot(ConsoleNotice.Kind.RESTORED, NOTICE, running);
     }
   }

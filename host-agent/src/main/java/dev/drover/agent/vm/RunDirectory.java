@@ -7,8 +7,8 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Optional;
 
 /** Where the host's own users find each VM's console. Nothing in it needs to survive a reboot. */
 public record RunDirectory(Path path) {
@@ -37,13 +37,9 @@ public record RunDirectory(Path path) {
   /** Returns whether a VM's directory here holds no more than a socket that nobody serves. */
   static boolean isAbandoned(Path directory) throws IOException {
     Path socket = directory.resolve(CONSOLE_SOCKET);
-    Optional<UnixConnection> served = UnixConnection.tryConnect(socket);
-    if (served.isPresent()) {
-      // Another agent has the same run directory.
-      served.get().close();
-      return false;
-    }
-    return DurableFiles.list(directory).stream().allMatch(socket::equals);
+    // Another agent may have the same run directory.
+    return DurableFiles.list(directory).stream().allMatch(socket::equals)
+        && (Files.notExists(socket) || UnixConnection.isAbandoned(socket));
   }
 
   Path vms() {

@@ -6,6 +6,7 @@ import dev.drover.agent.snapshots.Platform;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.Vm.State;
@@ -24,12 +25,15 @@ public final class Saver {
   private final Ledger ledger;
   private final WorkQueue queue;
   private final Guest guest;
+  private final Alignment alignment;
   private final VmEnvironment environment;
 
-  Saver(Ledger ledger, WorkQueue queue, Guest guest, VmEnvironment environment) {
+  Saver(
+      Ledger ledger, WorkQueue queue, Guest guest, Alignment alignment, VmEnvironment environment) {
     this.ledger = ledger;
     this.queue = queue;
     this.guest = guest;
+    this.alignment = alignment;
     this.environment = environment;
   }
 
@@ -57,12 +61,14 @@ public final class Saver {
       throws IOException, InterruptedException {
     VmRecord record = ledger.record();
     requireSavable(record, epoch);
+    Devices.requirePortable(ledger.spec(), "save", ledger.name());
     if (!Lifecycle.isUp(record.getState())) {
       files.addDisks(guest.machine());
       return Optional.of(capturedNow());
     }
     boolean running = record.getState() == State.RUNNING;
     try {
+      files.requireRoomForMemory(guest.machine());
       guest.contact().holdForSave();
       if (running) {
         guest.holdInput();
@@ -74,7 +80,7 @@ public final class Saver {
       }
       return content;
     } catch (IOException | InterruptedException | RuntimeException e) {
-      guest.realign();
+      alignment.realign();
       throw e;
     } finally {
       guest.contact().releaseAfterSave();

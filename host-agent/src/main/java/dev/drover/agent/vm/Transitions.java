@@ -8,15 +8,19 @@ import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.stored.VmRecordOrBuilder;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
+import dev.drover.v1.Network;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime;
 import dev.drover.v1.VmRuntime.Exit;
+import dev.drover.v1.VmSpec;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.LinkedHashSet;
+import java.util.Set;
 
 /**
- * How a VM's record changes when its guest comes up, goes down or is restored. Nothing here stores
- * it.
+ * How a VM's record changes when its guest comes up, goes down, is changed or is restored. Nothing
+ * here stores it.
  */
 final class Transitions {
   /** A guest that ran this long before it went down starts its back-off afresh. */
@@ -62,10 +66,31 @@ final class Transitions {
     boolean restored =
         order.getVerb() == Order.Verb.RESTORE
             && assignment.getGeneration() == record.getRestoredGeneration();
+    Assignment latest = withNewerSpec(assignment, record.getAssignment());
     record.setAssignment(
-        restored
-            ? new RestorePlan(assignment, order.getRestoration()).result().assignment()
-            : assignment);
+        restored ? new RestorePlan(latest, order.getRestoration()).result().assignment() : latest);
+  }
+
+  /** The VM has become {@code spec}, which the control plane takes from the next report. */
+  static void changed(VmRecord.Builder record, VmSpec spec) {
+    record
+        .getAssignmentBuilder()
+        .setSpec(spec)
+        .setSpecRevision(record.getAssignment().getSpecRevision() + 1);
+  }
+
+  private static Assignment withNewerSpec(Assignment assignment, Assignment own) {
+    if (own.getSpecRevision() <= assignment.getSpecRevision()) {
+      return assignment;
+    }
+    Set<Network> networks = new LinkedHashSet<>(assignment.getNetworksList());
+    networks.addAll(own.getNetworksList());
+    return assignment.toBuilder()
+        .setSpec(own.getSpec())
+        .setSpecRevision(own.getSpecRevision())
+        .clearNetworks()
+        .addAllNetworks(networks)
+        .build();
   }
 
   static void swapping(VmRecord.Builder record, RestorePlan plan) {

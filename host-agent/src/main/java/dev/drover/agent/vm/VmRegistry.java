@@ -26,6 +26,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Consumer;
 import java.util.regex.Pattern;
+import java.util.stream.Collectors;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -56,7 +57,8 @@ public final class VmRegistry {
    * Opens the VMs that are stored, and adopts their VMMs. None is started before it is assigned.
    */
   public static VmRegistry open(
-      Path vmsDirectory, Path tombstonesDirectory, VmEnvironment environment) throws IOException {
+      Path vmsDirectory, Path tombstonesDirectory, VmEnvironment environment)
+      throws IOException, InterruptedException {
     DurableFiles.createDirectories(vmsDirectory);
     DurableFiles.createDirectories(tombstonesDirectory);
     var registry = new VmRegistry(vmsDirectory, tombstonesDirectory, environment);
@@ -69,6 +71,11 @@ public final class VmRegistry {
         }
       }
     }
+    environment
+        .switchboard()
+        .recover(
+            registry.vms.values().stream()
+                .collect(Collectors.toMap(ManagedVm::id, ManagedVm::ports)));
     registry.forEachAtOnce(ManagedVm::open);
     registry.dropOldTombstones();
     return registry;

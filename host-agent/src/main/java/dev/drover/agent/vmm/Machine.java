@@ -1,10 +1,14 @@
 package dev.drover.agent.vmm;
 
 import dev.drover.agent.linux.DirectIo;
+import dev.drover.v1.Device;
 import dev.drover.v1.MachineShape;
+import dev.drover.v1.MemoryZone;
+import dev.drover.v1.RateLimit;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.OptionalInt;
+import java.util.stream.Stream;
 
 /**
  * What a VMM is to run. The VMM works in {@code directory}, and is given only the relative names
@@ -14,7 +18,13 @@ import java.util.OptionalInt;
  * @param disks in the order in which the guest finds them
  */
 public record Machine(
-    Path directory, int cpus, long memoryBytes, MachineShape shape, Boot boot, List<Disk> disks) {
+    Path directory,
+    int cpus,
+    long memoryBytes,
+    MachineShape shape,
+    Boot boot,
+    List<Disk> disks,
+    Equipment equipment) {
   public static final String KERNEL = "kernel";
   public static final String INITRD = "initrd";
   public static final String FIRMWARE = "firmware.fd";
@@ -31,9 +41,6 @@ public record Machine(
 
   /** No socket in a VM's directory has a longer name. */
   public static final int MAX_SOCKET_NAME = MIGRATION_SOCKET.length();
-
-  /** Each disk takes one of a PCI bus's 32 slots, and the other devices take five. */
-  public static final int MAX_DISKS = 27;
 
   /** Where the guest agent listens, on a VMM that offers it vsock. */
   public static final int VSOCK_GUEST_ID = 3;
@@ -62,8 +69,13 @@ public record Machine(
   }
 
   /** A raw disk. Its name is also its serial number in the guest. */
-  public record Disk(String name, long sizeBytes, Access access) {
+  public record Disk(String name, long sizeBytes, Access access, RateLimit limit) {
     public static final String EXTENSION = ".raw";
+
+    /** Describes a disk with no rate limit. */
+    public Disk(String name, long sizeBytes, Access access) {
+      this(name, sizeBytes, access, RateLimit.getDefaultInstance());
+    }
 
     public String file() {
       return name + EXTENSION;
@@ -79,20 +91,55 @@ public record Machine(
   }
 
   /** Describes a machine with no room to grow. */
-  public Machine(Path directory, int cpus, long memoryBytes, Boot boot, List<Disk> disks) {
-    this(directory, cpus, memoryBytes, Shapes.fixed(cpus, memoryBytes), boot, disks);
+  public Machine(
+      Path directory,
+      int cpus,
+      long memoryBytes,
+      Boot boot,
+      List<Disk> disks,
+      Equipment equipment) {
+    this(directory, cpus, memoryBytes, Shapes.fixed(cpus, memoryBytes), boot, disks, equipment);
   }
 
   /** Returns this machine as it is booted. */
   public Machine withRoom() {
-    return startedAs(Shapes.withRoom(cpus, memoryBytes, disks.size()));
+    return startedAs(Shapes.withRoom(this));
   }
 
   /** Returns this machine in a VMM of that shape. An empty one is that of a VMM with no room. */
   public Machine startedAs(MachineShape started) {
     return started.equals(MachineShape.getDefaultInstance())
-        ? new Machine(directory, cpus, memoryBytes, boot, disks)
-        : new Machine(directory, cpus, memoryBytes, started, boot, disks);
+        ? new Machine(directory, cpus, memoryBytes, boot, disks, equipment)
+        : new Machine(directory, cpus, memoryBytes, started, boot, disks, equipment);
+  }
+
+  public Machine withDevices(List<Device> devices) {
+    return new Machine(
+        directory, cpus, memoryBytes, shape, boot, disks, equipment.withDevices(devices));
+  }
+
+  /** Returns the ids of its disks and other devices, in the order in which the guest finds them. */
+  public List<String> deviceIds() {
+    return Stream.concat(
+            disks.stream().map(Disk::name), equipment.devices().stream().map(Device::getId))
+        .toList();
+  }
+
+  public Disk disk(String name) {
+    return disks.stream().filter(disk -> disk.name.equals(name)).findFirst().orElseThrow();
+  }
+
+  /** Returns the socket on which a shared directory is served. An id could be too long for that. */
+  public String socketOf(Device directory) {
+    return "fs" + shape.getSlotsOrThrow(directory.getId()) + ".sock";
+  }
+
+  public long bootBytes(MemoryZone zone) {
+    return shape.getZoneBootBytesOrDefault(zone.getId(), zone.getSizeBytes());
+  }
+
+  public long pluggedBytes(MemoryZone zone) {
+    return Shapes.inBlocks(zone.getSizeBytes() - bootBytes(zone));
   }
 
   /** Returns how much memory can be plugged in, counting what is. */
@@ -101,7 +148,9 @@ public record Machine(
   }
 
   public long pluggedBytes() {
-    return (memoryBytes - shape.getBootMemoryBytes()) / Shapes.PLUG_BYTES * Shapes.PLUG_BYTES;
+    return equipment.zones().isEmpty()
+        ? Shapes.inBlocks(memoryBytes - shape.getBootMemoryBytes())
+        : equipment.zones().stream().mapToLong(this::pluggedBytes).sum();
   }
 
   public List<Disk> disksGrownSince(Machine before) {

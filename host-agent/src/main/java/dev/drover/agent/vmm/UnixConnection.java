@@ -11,12 +11,15 @@ import java.nio.channels.Channels;
 import java.nio.channels.ServerSocketChannel;
 import java.nio.channels.SocketChannel;
 import java.nio.file.Files;
+import java.nio.file.LinkOption;
 import java.nio.file.Path;
 import java.util.Optional;
 
 /** A stream connection to a VMM. Closing it frees the threads that wait on it. */
 public record UnixConnection(SocketChannel channel) implements Closeable {
   private static final int COPY_BYTES = 256 << 10;
+  private static final int FILE_TYPE = 0xf000;
+  private static final int SOCKET_TYPE = 0xc000;
 
   /** Something that makes a VMM connect. */
   @FunctionalInterface
@@ -31,6 +34,20 @@ public record UnixConnection(SocketChannel channel) implements Closeable {
     } catch (IOException _) {
       return Optional.empty();
     }
+  }
+
+  /** Returns whether a file is a socket on which nothing listens any more. */
+  public static boolean isAbandoned(Path socket) throws IOException {
+    if (Files.notExists(socket, LinkOption.NOFOLLOW_LINKS)
+        || ((int) Files.getAttribute(socket, "unix:mode", LinkOption.NOFOLLOW_LINKS) & FILE_TYPE)
+            != SOCKET_TYPE) {
+      return false;
+    }
+    Optional<UnixConnection> served = tryConnect(socket);
+    if (served.isPresent()) {
+      served.get().close();
+    }
+    return served.isEmpty();
   }
 
   public static UnixConnection connect(Path socket) throws IOException {

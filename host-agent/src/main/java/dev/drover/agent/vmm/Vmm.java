@@ -2,9 +2,11 @@ package dev.drover.agent.vmm;
 
 import dev.drover.agent.console.ConsolePort;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.DeviceCounters;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.Map;
 
 /**
  * A connection to one running VMM. What the VMM refuses is thrown as {@code VMM_FAILED}, with the
@@ -63,10 +65,18 @@ public interface Vmm extends Closeable {
    */
   void restore(boolean onDemand) throws IOException, InterruptedException;
 
+  Hotplug hotplug();
+
+  /** Returns what each disk and NIC of the machine has done, by its id. */
+  Map<String, DeviceCounters> counters(Machine machine) throws IOException;
+
+  void sendNmi() throws IOException;
+
   /**
-   * Gives a running guest what {@code grown} has more than the machine that this was connected as.
+   * Writes the guest's memory and registers to a new ELF file, and leaves it running or paused as
+   * it was.
    */
-  void grow(Machine grown) throws IOException;
+  void dumpCore(Path file) throws IOException, InterruptedException;
 
   /** Returns false if the VMM can tell that no agent listens in the guest. */
   boolean mayHaveGuestAgent() throws IOException;

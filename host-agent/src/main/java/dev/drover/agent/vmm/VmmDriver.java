@@ -1,16 +1,20 @@
 package dev.drover.agent.vmm;
 
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.Host.Capability;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
-import java.util.function.Consumer;
+import java.util.Set;
 
 /** One kind of virtual machine monitor. */
 public interface VmmDriver {
   /** Returns the VMM's executable. */
   Path program();
+
+  /** Returns what a VMM of this kind can give a VM, where its build and its host allow. */
+  Set<Capability> capabilities();
 
   /** Returns whether the guest can be told the size of this console. */
   boolean canResize(ConsoleDevice device);
@@ -23,6 +27,12 @@ public interface VmmDriver {
 
   /** Refuses a snapshot's files that do not fit the machine, or that would reach into the host. */
   void checkSaved(Machine machine, SavedFiles files) throws IOException;
+
+  /**
+   * Refuses a snapshot's files, which have been checked, if the VMM would refuse this host's CPU
+   * for them.
+   */
+  default void checkCpu(SavedFiles files) throws IOException, InterruptedException {}
 
   /** Refuses to load a snapshot's memory on demand, if this host does not allow that. */
   default void requireOnDemand() {}
@@ -40,8 +50,6 @@ public interface VmmDriver {
 
   /**
    * Connects to a VMM whose API socket accepts connections, be it new or left by an earlier agent.
-   *
-   * @param events is told, and must not block, when the guest does something by itself
    */
-  Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException;
+  Vmm connect(Machine machine, VmmListener events) throws IOException;
 }

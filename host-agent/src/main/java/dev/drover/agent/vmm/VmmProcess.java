@@ -13,7 +13,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
-import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -37,7 +36,7 @@ public final class VmmProcess {
   }
 
   /** Waits for the VMM's socket, and connects to it. */
-  public void connect(VmmDriver driver, Consumer<GuestEvent> events)
+  public void connect(VmmDriver driver, VmmListener events)
       throws IOException, InterruptedException {
     VmmTimeouts.Attempt<UnixConnection> probe =
         () -> {
@@ -80,7 +79,13 @@ public final class VmmProcess {
 
   /** Says that the VMM has exited, with the end of its log. */
   public String lastWords() {
-    try (var file = new RandomAccessFile(machine.resolve(Machine.VMM_LOG).toFile(), "r")) {
+    String words = tailOf(machine.resolve(Machine.VMM_LOG));
+    return words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words;
+  }
+
+  /** Returns the last lines of a log as one; nothing if it cannot be read. */
+  public static String tailOf(Path log) {
+    try (var file = new RandomAccessFile(log.toFile(), "r")) {
       byte[] tail = new byte[(int) Math.min(file.length(), LOG_TAIL_BYTES)];
       file.seek(file.length() - tail.length);
       file.readFully(tail);
@@ -90,12 +95,10 @@ public final class VmmProcess {
               .map(String::strip)
               .filter(line -> !line.isEmpty())
               .toList();
-      String words =
-          String.join(
-              "; ", lines.subList(Math.max(0, lines.size() - LOG_TAIL_LINES), lines.size()));
-      return words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words;
+      return String.join(
+          "; ", lines.subList(Math.max(0, lines.size() - LOG_TAIL_LINES), lines.size()));
     } catch (IOException _) {
-      return "the VMM exited";
+      return "";
     }
   }
 

@@ -15,7 +15,10 @@ import java.util.Optional;
  * @param socketWait for a socket to appear, or for the VMM to connect to one
  */
 public record VmmTimeouts(Duration socketWait, TimeScale scale) {
-  private static final Duration RETRY_INTERVAL = Duration.ofMillis(5);
+  private static final Duration RETRY_INTERVAL = Duration.ofMillis(1);
+
+  /** A long wait is looked at less often: it may last this much of itself too long. */
+  private static final int WAIT_PER_REST = 50;
 
   /** One try at something that may not be ready yet. */
   @FunctionalInterface
@@ -52,17 +55,18 @@ public record VmmTimeouts(Duration socketWait, TimeScale scale) {
   @CanIgnoreReturnValue
   public <T> T retry(Duration limit, String awaited, Attempt<T> attempt)
       throws IOException, InterruptedException {
-    long deadline = System.nanoTime() + limit.toNanos();
+    long start = System.nanoTime();
     while (true) {
       Optional<T> result = attempt.run();
       if (result.isPresent()) {
         return result.get();
       }
-      if (System.nanoTime() - deadline > 0) {
+      Duration waited = Duration.ofNanos(System.nanoTime() - start);
+      if (waited.compareTo(limit) > 0) {
         throw new DroverException(
             ErrorReason.TIMED_OUT, "waited %s for %s".formatted(Durations.format(limit), awaited));
       }
-      Thread.sleep(scale.apply(RETRY_INTERVAL));
+      Thread.sleep(scale.apply(RETRY_INTERVAL).plus(waited.dividedBy(WAIT_PER_REST)));
     }
   }
 }

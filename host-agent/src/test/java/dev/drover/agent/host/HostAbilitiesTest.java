@@ -29,8 +29,8 @@ class HostAbilitiesTest {
                 : new Finding("no " + thing, "get " + thing);
     return new HostAbilities(
         look.apply("kvm"),
-        new VmmProgram(Path.of("ch"), "53.0", look.apply("ch")),
-        new VmmProgram(Path.of("qemu"), "9.0", look.apply("qemu")));
+        new VmmProgram(Path.of("ch"), "53.0", List.of(), look.apply("ch")),
+        new VmmProgram(Path.of("qemu"), "9.0", List.of(), look.apply("qemu")));
   }
 
   @ParameterizedTest

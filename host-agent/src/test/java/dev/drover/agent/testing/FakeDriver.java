@@ -1,24 +1,32 @@
 package dev.drover.agent.testing;
 
-import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Equipment;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.agent.vmm.VmmListener;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.Hardware;
+import dev.drover.v1.Host.Capability;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Consumer;
 
 /** Runs a process that does nothing as each VMM, and plays its guest in this JVM. */
 public final class FakeDriver implements VmmDriver, Closeable {
+  /** The equipment of a VM for which nothing was asked. */
+  public static final Equipment PLAIN =
+      new Equipment(Hardware.getDefaultInstance(), List.of(), 0, true, List.of(), List.of());
+
   /** What a new VMM does on SIGTERM, after it has made the file {@code got-term}. */
   public volatile String onTerm = "exit";
 
@@ -53,6 +61,11 @@ public final class FakeDriver implements VmmDriver, Closeable {
 
   @Override
   public void reachGuestAgent(UnixConnection connection) {}
+
+  @Override
+  public Set<Capability> capabilities() {
+    return Set.of(Capability.NETWORKS, Capability.CPU_UNPLUG);
+  }
 
   @Override
   public boolean canResize(ConsoleDevice device) {
@@ -90,7 +103,7 @@ public final class FakeDriver implements VmmDriver, Closeable {
   }
 
   @Override
-  public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
+  public Vmm connect(Machine machine, VmmListener events) throws IOException {
     FakeVmm vmm =
         started.reversed().stream()
             .filter(each -> each.machine.directory().equals(machine.directory()))

@@ -3,15 +3,18 @@ package dev.drover.agent.testing;
 import static dev.drover.transport.testing.Waits.eventually;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import com.fasterxml.jackson.databind.node.MissingNode;
 import dev.drover.agent.console.ConsolePort;
 import dev.drover.agent.console.GuestPort;
 import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Hotplug;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmLink;
-import dev.drover.transport.files.SparseFile;
+import dev.drover.agent.vmm.VmmListener;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.DeviceCounters;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
@@ -27,11 +30,11 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
-import java.util.function.Consumer;
 
 /** A guest whose memory is one string, and whose habits a test can set. */
 public final class FakeVmm implements Vmm {
   public final Machine machine;
+  public final FakeHotplug hotplug;
   public final List<String> calls = new CopyOnWriteArrayList<>();
 
   public volatile String memory = "";
@@ -43,18 +46,17 @@ public final class FakeVmm implements Vmm {
   public volatile Checkpoint afterSending = () -> {};
   public volatile Checkpoint onSave = () -> {};
   public volatile Checkpoint onRestore = () -> {};
-  public volatile Checkpoint onGrow = () -> {};
   public volatile boolean loading;
-  public volatile Optional<Machine> grown = Optional.empty();
 
   private final ServerSocketChannel api = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
   private final Map<ConsoleDevice, GuestPort> ports = new ConcurrentHashMap<>();
   private volatile GuestState state = GuestState.PAUSED;
-  private volatile Consumer<GuestEvent> events;
+  private volatile VmmListener events;
   private volatile Optional<ProcessHandle> process = Optional.empty();
 
   FakeVmm(Machine machine) throws IOException {
     this.machine = machine;
+    hotplug = new FakeHotplug(machine);
     api.bind(UnixDomainSocketAddress.of(machine.resolve(Machine.API_SOCKET)));
   }
 
@@ -80,6 +82,10 @@ public final class FakeVmm implements Vmm {
     eventually().until(() -> !isAlive());
   }
 
+  public void announce(String name) {
+    events.announced("fake", name, MissingNode.getInstance());
+  }
+
   public void emit(GuestEvent event) {
     state =
         switch (event) {
@@ -87,7 +93,7 @@ public final class FakeVmm implements Vmm {
           case PANICKED -> GuestState.PANICKED;
           case REBOOTED -> GuestState.RUNNING;
         };
-    events.accept(event);
+    events.guestDid(event);
   }
 
   @Override
@@ -184,12 +190,23 @@ public final class FakeVmm implements Vmm {
   }
 
   @Override
-  public void grow(Machine larger) throws IOException {
-    onGrow.run();
-    for (Machine.Disk disk : larger.disksGrownSince(machine)) {
-      SparseFile.openForWriting(machine.resolve(disk.file()), disk.sizeBytes()).close();
-    }
-    grown = Optional.of(larger);
+  public Hotplug hotplug() {
+    return hotplug;
+  }
+
+  @Override
+  public Map<String, DeviceCounters> counters(Machine present) {
+    return Map.of();
+  }
+
+  @Override
+  public void sendNmi() {
+    calls.add("nmi");
+  }
+
+  @Override
+  public void dumpCore(Path file) throws IOException {
+    Files.writeString(file, memory);
   }
 
   @Override
@@ -200,7 +217,7 @@ public final class FakeVmm implements Vmm {
   @Override
   public void close() {}
 
-  void connect(Consumer<GuestEvent> listener) throws IOException {
+  void connect(VmmListener listener) throws IOException {
     events = listener;
     eventually().until(() -> Files.exists(machine.resolve("pid")));
     process = ProcessHandle.of(Long.parseLong(Files.readString(machine.resolve("pid")).strip()));

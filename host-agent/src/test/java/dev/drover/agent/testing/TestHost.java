@@ -11,6 +11,8 @@ import dev.drover.agent.blobs.BlobFetcher;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
+import dev.drover.agent.paths.AllowedPaths;
+import dev.drover.agent.paths.HostDevices;
 import dev.drover.agent.snapshots.BlobChecks;
 import dev.drover.agent.snapshots.Platform;
 import dev.drover.agent.snapshots.SnapshotHost;
@@ -25,6 +27,7 @@ import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.Peer;
 import dev.drover.agent.v1.StoreBlobsResponse;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.agent.v1.VmmNews;
 import dev.drover.agent.vm.RunDirectory;
 import dev.drover.agent.vm.VmEnvironment;
 import dev.drover.agent.vm.VmRegistry;
@@ -76,6 +79,8 @@ public final class TestHost implements Closeable {
   public final String id;
   public final FakeDriver driver = new FakeDriver();
   public final List<VmReport> reports = new CopyOnWriteArrayList<>();
+  public final List<VmmNews> news = new CopyOnWriteArrayList<>();
+  public final FakeSwitchboard switchboard = new FakeSwitchboard();
   public final BlobStore blobs;
   public final BlobFetcher fetcher;
   public volatile Instant now = Instant.parse("2030-01-01T00:00:00Z");
@@ -119,9 +124,17 @@ public final class TestHost implements Closeable {
             fetcher,
             new SnapshotHost(
                 blobs, fetcher, new BlobChecks(blobs), new Platform(_ -> "7.2.0", CPU), scale),
+            switchboard,
+            new HostDevices(new AllowedPaths(List.of(allowed()))),
+            () -> Path.of("/bin/false"),
             () -> now,
-            reports::add);
-    vms = VmRegistry.open(directory.resolve("vms"), directory.resolve("tombstones"), environment);
+            reports::add,
+            news::add);
+    try {
+      vms = VmRegistry.open(directory.resolve("vms"), directory.resolve("tombstones"), environment);
+    } catch (InterruptedException e) {
+      throw new AssertionError(e);
+    }
     server =
         grpc.server(address)
             .addService(BlobEndpoint.serving(blobs, fetcher, () -> now))
@@ -155,6 +168,11 @@ public final class TestHost implements Closeable {
 
   public ManagedChannel channel(Identity caller) {
     return grpc.channel(address, caller);
+  }
+
+  /** Returns the one directory on its allow-list. */
+  public Path allowed() {
+    return directory.resolve("allowed");
   }
 
   public Path vmDirectory() {

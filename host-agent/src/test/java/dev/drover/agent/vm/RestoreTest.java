@@ -76,7 +76,7 @@ class RestoreTest extends SnapshotFixture {
     restore();
     FakeVmm vmm = host.driver.latest();
     assertThat(vmm.machine.cpus()).isEqualTo(1);
-    assertThat(vmm.grown.orElseThrow().pluggedBytes()).isEqualTo(8 << 20);
+    assertThat(vmm.hotplug.wanted.pluggedBytes()).isEqualTo(8 << 20);
 
     host.restart();
     host.vms().assign(vm.build());
@@ -209,7 +209,7 @@ class RestoreTest extends SnapshotFixture {
             switch (step) {
               case "swapping" -> note.run();
               case "loading" -> vmm.onRestore = note;
-              case "growing" -> vmm.onGrow = note;
+              case "growing" -> vmm.hotplug.onResize = note;
               default ->
                   agent.answers.put(
                       "guest-set-time",

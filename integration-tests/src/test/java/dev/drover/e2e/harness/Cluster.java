@@ -157,6 +157,11 @@ public final class Cluster implements AutoCloseable {
     return dataDirectory(host).resolveSibling("settings.yaml");
   }
 
+  /** Returns the directory on a host's allow-list. */
+  public Path sharedDirectory(String host) {
+    return dataDirectory(host).resolveSibling("shared");
+  }
+
   public Path blobOf(String host, String digest) {
     return dataDirectory(host).resolve("blobs/whole").resolve(BlobDigest.parse(digest).hex());
   }

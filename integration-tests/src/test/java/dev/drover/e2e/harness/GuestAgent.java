@@ -1,5 +1,7 @@
 package dev.drover.e2e.harness;
 
+import static org.awaitility.Awaitility.await;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
@@ -90,6 +92,11 @@ public final class GuestAgent {
   @CanIgnoreReturnValue
   public String sh(String script) {
     return exec(command("sh", "-ec", script), "").succeeded().strip();
+  }
+
+  /** Returns how much memory the guest's kernel has. */
+  public long memoryMib() {
+    return Long.parseLong(sh("awk '/MemTotal/ { print $2 }' /proc/meminfo")) >> 10;
   }
 
   public WriteFileResponse write(WriteFileStart.Builder start, ByteString content) {

@@ -1,5 +1,8 @@
 package dev.drover.e2e.harness;
 
+import dev.drover.v1.Resize;
+import dev.drover.v1.ResizeVmRequest;
+
 import static dev.drover.e2e.harness.Patience.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -126,6 +129,11 @@ public final class Vms {
 
   public void delete(String vm, boolean force) {
     finish(api().deleteVm(DeleteVmRequest.newBuilder().setVm(vm).setForce(force).build()));
+  }
+
+  @CanIgnoreReturnValue
+  public Vm resize(String vm, Resize.Builder resize) {
+    return finish(api().resizeVm(ResizeVmRequest.newBuilder().setVm(vm).setResize(resize).build())).getVm();
   }
 
   @CanIgnoreReturnValue

@@ -6,6 +6,7 @@ import dev.drover.agent.exports.files.ArrivedFiles;
 import dev.drover.agent.exports.files.Refusal;
 import dev.drover.agent.exports.format.Envelope;
 import dev.drover.agent.images.content.Refusals;
+import dev.drover.agent.paths.AllowedPaths;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
@@ -17,15 +18,15 @@ import java.util.List;
 
 /** The directories of this host, with all below them, that requests may name. */
 public final class AllowList {
-  private final List<Path> roots;
+  private final AllowedPaths allowed;
 
   public AllowList(List<Path> roots) {
-    this.roots = List.copyOf(roots);
+    allowed = new AllowedPaths(roots);
   }
 
   /** Copies the files of an export's directory, which is only read. */
   public void copyFrom(String directory, ArrivedFiles files) throws IOException {
-    try (HeldPath source = hold(resolve(directory))) {
+    try (HeldPath source = hold(allowed.resolve(directory))) {
       if (!Files.exists(source.path().resolve(Envelope.FILE_NAME), LinkOption.NOFOLLOW_LINKS)) {
         throw Envelope.missing();
       }
@@ -42,7 +43,7 @@ public final class AllowList {
 
   /** Claims a directory that is empty, or is absent from one that exists. */
   public TargetDirectory claim(String directory) throws IOException {
-    Path location = resolve(directory);
+    Path location = allowed.resolve(directory);
     if (Files.exists(location, LinkOption.NOFOLLOW_LINKS)) {
       return TargetDirectory.existing(hold(location));
     }
@@ -59,17 +60,6 @@ public final class AllowList {
     }
   }
 
-  /** Resolves the links in as much of a path as exists. The refusal tells nothing of what does. */
-  private Path resolve(String directory) throws IOException {
-    if (!directory.startsWith("/") || directory.contains("\0")) {
-      throw new DroverException(
-          ErrorReason.INVALID_REQUEST, Refusals.quote(directory) + " is not an absolute path");
-    }
-    Path location = withoutLinks(Path.of(directory));
-    requireAllowed(location, directory);
-    return location;
-  }
-
   private HeldPath hold(Path location) throws IOException {
     if (!Files.isDirectory(location, LinkOption.NOFOLLOW_LINKS)) {
       throw new DroverException(
@@ -78,36 +68,11 @@ public final class AllowList {
     }
     var held = new HeldPath(location);
     try {
-      requireAllowed(held.location(), location.toString());
+      allowed.require(held.location(), location.toString());
       return held;
     } catch (IOException | RuntimeException e) {
       held.close();
       throw e;
     }
-  }
-
-  private void requireAllowed(Path location, String asked) throws IOException {
-    for (Path root : roots) {
-      if (location.startsWith(withoutLinks(root.toAbsolutePath()))) {
-        return;
-      }
-    }
-    throw new DroverException(
-        ErrorReason.NOT_PERMITTED,
-        "%s is not on the host's allow-list, once links are resolved; %s"
-            .formatted(
-                Refusals.quote(asked),
-                roots.isEmpty()
-                    ? "add it in the agent's settings"
-                    : "use a directory in " + roots + ", or add it in the agent's settings"));
-  }
-
-  private static Path withoutLinks(Path path) throws IOException {
-    Path resolved = requireNonNull(path.getRoot());
-    for (Path name : path) {
-      Path next = resolved.resolve(name);
-      resolved = Files.exists(next) ? next.toRealPath() : next.normalize();
-    }
-    return resolved;
   }
 }

@@ -18,6 +18,7 @@ import io.netty.handler.codec.http.HttpClientCodec;
 import io.netty.handler.codec.http.HttpHeaderNames;
 import io.netty.handler.codec.http.HttpMethod;
 import io.netty.handler.codec.http.HttpObjectAggregator;
+import io.netty.handler.codec.http.HttpResponseStatus;
 import io.netty.handler.codec.http.HttpStatusClass;
 import io.netty.handler.codec.http.HttpVersion;
 import java.io.EOFException;
@@ -61,6 +62,19 @@ final class ApiClient {
 
   JsonNode get(String endpoint) throws IOException {
     return JSON.readTree(call(HttpMethod.GET, endpoint, new byte[0]));
+  }
+
+  /** Calls an action, and returns false if the VMM is still at an earlier one of its kind. */
+  boolean tryPut(String endpoint, JsonNode body) throws IOException {
+    try {
+      put(endpoint, body);
+      return true;
+    } catch (DroverException e) {
+      if (e.reason() != ErrorReason.OPERATION_IN_PROGRESS) {
+        throw e;
+      }
+      return false;
+    }
   }
 
   /** Calls an action that takes no body; it would refuse even an empty object. */
@@ -126,7 +140,10 @@ final class ApiClient {
     try {
       String body = response.content().toString(UTF_8);
       if (response.status().codeClass() != HttpStatusClass.SUCCESS) {
-        throw new DroverException(ErrorReason.VMM_FAILED, "Cloud Hypervisor: " + causesIn(body));
+        boolean busy = response.status().equals(HttpResponseStatus.TOO_MANY_REQUESTS);
+        throw new DroverException(
+            busy ? ErrorReason.OPERATION_IN_PROGRESS : ErrorReason.VMM_FAILED,
+            "Cloud Hypervisor: " + causesIn(body));
       }
       return body;
     } finally {

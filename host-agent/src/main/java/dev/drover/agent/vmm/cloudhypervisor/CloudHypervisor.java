@@ -1,9 +1,11 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.console.ConsolePort;
 import dev.drover.agent.exports.format.VmmConfigRules;
 import dev.drover.agent.linux.ByteDevice;
+import dev.drover.agent.vmm.Hotplug;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.UnixConnection;
@@ -12,12 +14,16 @@ import dev.drover.agent.vmm.VmmLink;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.DeviceCounters;
+import dev.drover.v1.ErrorReason;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
@@ -199,22 +205,48 @@ final class CloudHypervisor implements Vmm {
   }
 
   @Override
-  public void grow(Machine grown) throws IOException {
-    if (grown.cpus() > machine.cpus()) {
-      api.put("vm.resize", ApiClient.JSON.createObjectNode().put("desired_vcpus", grown.cpus()));
+  public Hotplug hotplug() {
+    return new CloudHypervisorHotplug(api);
+  }
+
+  @Override
+  public Map<String, DeviceCounters> counters(Machine present) throws IOException {
+    Map<String, DeviceCounters> counters = new HashMap<>();
+    for (Map.Entry<String, JsonNode> device : api.get("vm.counters").properties()) {
+      DeviceCounters.Builder values = DeviceCounters.newBuilder();
+      device
+          .getValue()
+          .forEachEntry(
+              (name, value) -> {
+                // A latency that has not been measured yet is the largest unsigned number.
+                if (value.canConvertToLong()) {
+                  values.putValues(name, value.asLong());
+                }
+              });
+      counters.put(device.getKey(), values.build());
     }
-    if (grown.pluggedBytes() > machine.pluggedBytes()) {
-      long bytes = grown.shape().getBootMemoryBytes() + grown.pluggedBytes();
-      api.put("vm.resize", ApiClient.JSON.createObjectNode().put("desired_ram", bytes));
+    return counters;
+  }
+
+  @Override
+  public void sendNmi() throws IOException {
+    api.put("vm.nmi");
+  }
+
+  @Override
+  public void dumpCore(Path file) throws IOException {
+    if (api.get("vmm.ping")
+        .path("features")
+        .valueStream()
+        .map(JsonNode::asText)
+        .noneMatch(CloudHypervisorDriver.CORE_DUMP_FEATURE::equals)) {
+      throw new DroverException(
+          ErrorReason.UNSUPPORTED,
+          "this VM's Cloud Hypervisor was built without core dumps; start it with one that has the feature "
+              + CloudHypervisorDriver.CORE_DUMP_FEATURE);
     }
-    for (Machine.Disk disk : grown.disksGrownSince(machine)) {
-      api.put(
-          "vm.resize-disk",
-          ApiClient.JSON
-              .createObjectNode()
-              .put("id", disk.name())
-              .put("desired_size", disk.sizeBytes()));
-    }
+    callOverMemory(
+        "vm.coredump", ApiClient.JSON.createObjectNode().put("destination_url", "file://" + file));
   }
 
   /** Only a call to the vsock port tells, and that is turned away at once. */

@@ -4,29 +4,34 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.linux.UserFaults;
 import dev.drover.agent.vmm.Firmware;
-import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.agent.vmm.VmmListener;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.Device;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Host.Capability;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.util.EnumSet;
 import java.util.List;
 import java.util.Optional;
-import java.util.function.Consumer;
+import java.util.Set;
 
 /** Starts Cloud Hypervisor with no VM, which is then created or received through its API. */
 public final class CloudHypervisorDriver implements VmmDriver {
+  /** What a build needs to have {@code vm.coredump}. The released ones lack it. */
+  public static final String CORE_DUMP_FEATURE = "guest_debug";
+
   private static final int MAX_VSOCK_REPLY_BYTES = 32;
 
   private final Path program;
@@ -43,6 +48,12 @@ public final class CloudHypervisorDriver implements VmmDriver {
   @Override
   public Path program() {
     return program;
+  }
+
+  @Override
+  public Set<Capability> capabilities() {
+    return EnumSet.complementOf(
+        EnumSet.of(Capability.CAPABILITY_UNSPECIFIED, Capability.UNRECOGNIZED));
   }
 
   @Override
@@ -70,6 +81,11 @@ public final class CloudHypervisorDriver implements VmmDriver {
   @Override
   public void checkSaved(Machine machine, SavedFiles files) throws IOException {
     SavedState.check(machine, files);
+  }
+
+  @Override
+  public void checkCpu(SavedFiles files) throws IOException, InterruptedException {
+    new CpuTrial(program, timeouts.call()).run(files);
   }
 
   @Override
@@ -105,7 +121,10 @@ public final class CloudHypervisorDriver implements VmmDriver {
     Files.deleteIfExists(machine.resolve(Machine.MIGRATION_SOCKET));
     Files.deleteIfExists(machine.resolve(EventMonitor.FILE));
     Files.deleteIfExists(machine.resolve(Machine.GUEST_SOCKET));
-    DurableFiles.createDirectories(machine.resolve(EventMonitor.DIRECTORY));
+    for (Device device : machine.equipment().devices()) {
+      CloudHypervisorHotplug.prepareSocket(machine, device);
+    }
+    Files.createDirectories(machine.resolve(EventMonitor.DIRECTORY));
     if (machine.boot() instanceof Machine.Uefi) {
       // It is read into the guest's memory at each boot, so an arriving guest may have had another.
       Files.copy(
@@ -116,7 +135,7 @@ public final class CloudHypervisorDriver implements VmmDriver {
   }
 
   @Override
-  public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
+  public Vmm connect(Machine machine, VmmListener events) throws IOException {
     return new CloudHypervisor(
         machine,
         new ApiClient(machine.resolve(Machine.API_SOCKET), timeouts.call()),

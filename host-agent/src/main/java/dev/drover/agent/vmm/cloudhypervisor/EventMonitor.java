@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.VmmListener;
 import dev.drover.transport.files.SparseFile;
 import java.io.Closeable;
 import java.io.FileInputStream;
@@ -12,7 +13,6 @@ import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.OptionalLong;
-import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -33,7 +33,7 @@ final class EventMonitor implements Closeable {
   private static final long MAX_KEPT_BYTES = 1 << 20;
 
   private final Path file;
-  private Consumer<GuestEvent> listener = _ -> {};
+  private VmmListener listener = _ -> {};
   private Closeable watch = () -> {};
   private long position;
   private long freed;
@@ -46,7 +46,7 @@ final class EventMonitor implements Closeable {
   }
 
   /** Learns the guest's state from past events, and tells {@code listener} of new ones. */
-  static EventMonitor follow(Machine machine, FileChanges changes, Consumer<GuestEvent> listener)
+  static EventMonitor follow(Machine machine, FileChanges changes, VmmListener listener)
       throws IOException {
     var monitor = new EventMonitor(machine.resolve(FILE));
     synchronized (monitor) {
@@ -107,6 +107,8 @@ final class EventMonitor implements Closeable {
   }
 
   private void accept(JsonNode event) {
+    listener.announced(
+        event.path("source").asText(), event.path("event").asText(), event.path("properties"));
     switch (event.path("source").asText() + " " + event.path("event").asText()) {
       case "vm pausing" -> pausedAtNanos = OptionalLong.of(System.nanoTime());
       case "vm resumed" -> pausedAtNanos = OptionalLong.empty();
@@ -114,17 +116,17 @@ final class EventMonitor implements Closeable {
       case "vm rebooted" -> {
         rebooting = false;
         panicked = false;
-        listener.accept(GuestEvent.REBOOTED);
+        listener.guestDid(GuestEvent.REBOOTED);
       }
       // A reboot shuts the old VM down on its way.
       case "vm shutdown" -> {
         if (!rebooting) {
-          listener.accept(GuestEvent.POWERED_OFF);
+          listener.guestDid(GuestEvent.POWERED_OFF);
         }
       }
       case "guest panic" -> {
         panicked = true;
-        listener.accept(GuestEvent.PANICKED);
+        listener.guestDid(GuestEvent.PANICKED);
       }
       default -> {}
     }

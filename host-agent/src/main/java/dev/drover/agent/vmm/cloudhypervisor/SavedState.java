@@ -11,7 +11,7 @@ import java.nio.file.Path;
 
 /** Checks the files that Cloud Hypervisor wrote for a snapshot, before another is given them. */
 final class SavedState {
-  private static final String STATE = "state.json";
+  static final String STATE = "state.json";
   private static final long MAX_CONFIG_BYTES = 1 << 20;
   private static final long MAX_STATE_BYTES = 32 << 20;
 

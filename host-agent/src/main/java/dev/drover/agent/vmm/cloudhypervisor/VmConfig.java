@@ -3,9 +3,13 @@ package dev.drover.agent.vmm.cloudhypervisor;
 import com.fasterxml.jackson.databind.node.ArrayNode;
 import com.fasterxml.jackson.databind.node.JsonNodeFactory;
 import com.fasterxml.jackson.databind.node.ObjectNode;
-import dev.drover.agent.linux.DirectIo;
+import dev.drover.agent.vmm.Equipment;
 import dev.drover.agent.vmm.Machine;
-import java.util.OptionalInt;
+import dev.drover.agent.vmm.Shapes;
+import dev.drover.transport.hardware.Devices;
+import dev.drover.v1.Hardware;
+import dev.drover.v1.MemoryZone;
+import java.util.List;
 
 /** Describes a {@link Machine} in Cloud Hypervisor's terms. */
 public final class VmConfig {
@@ -13,56 +17,99 @@ public final class VmConfig {
 
   /** Returns the body of {@code vm.create}. */
   public static ObjectNode of(Machine machine) {
+    Equipment equipment = machine.equipment();
     ObjectNode config = JsonNodeFactory.instance.objectNode();
-    config
-        .putObject("cpus")
-        .put("boot_vcpus", machine.cpus())
-        .put("max_vcpus", machine.shape().getMaxCpus());
-    ObjectNode memory =
-        config.putObject("memory").put("size", machine.shape().getBootMemoryBytes());
-    if (machine.memoryRoomBytes() > 0) {
-      memory.put("hotplug_method", "VirtioMem").put("hotplug_size", machine.memoryRoomBytes());
+    describeCpus(machine, config.putObject("cpus"));
+    describeMemory(machine, config.putObject("memory"));
+    describeBoot(machine.boot(), config.putObject("payload"));
+    config.putArray("disks");
+    machine.deviceIds().forEach(id -> DeviceConfig.of(machine, id).addTo(config));
+    if (equipment.agentVsock()) {
+      DeviceConfig.of(machine, Devices.AGENT_VSOCK).addTo(config);
     }
-    if (machine.pluggedBytes() > 0) {
-      memory.put("hotplugged_size", machine.pluggedBytes());
+    config.putObject("rng").put("src", equipment.rngSource());
+    if (machine.shape().getPluggable()) {
+      config.putObject("balloon").put("size", equipment.balloonBytes());
     }
-    ObjectNode payload = config.putObject("payload");
-    if (machine.boot() instanceof Machine.Kernel(String cmdline, boolean hasInitrd)) {
-      payload.put("kernel", Machine.KERNEL).put("cmdline", cmdline);
-      if (hasInitrd) {
-        payload.put("initramfs", Machine.INITRD);
-      }
-    } else {
-      payload.put("firmware", Machine.FIRMWARE);
+    if (equipment.hardware().getWatchdog()) {
+      config.put("watchdog", true);
     }
-    ArrayNode disks = config.putArray("disks");
-    machine.disks().forEach(disk -> describe(machine, disk, disks.addObject()));
-    // A VMM that receives the guest would number an unnamed device anew, and so lose its state.
-    config
-        .putObject("vsock")
-        .put("id", "_vsock0")
-        .put("cid", Machine.VSOCK_GUEST_ID)
-        .put("socket", Machine.GUEST_SOCKET);
-    config.putObject("rng").put("src", "/dev/urandom");
     // Not a socket: a client that dies with output unread ends that port until the next reboot.
     config.putObject("serial").put("mode", "Pty");
     config.putObject("console").put("mode", "Pty");
     return config.put("pvpanic", true);
   }
 
-  private static void describe(Machine machine, Machine.Disk disk, ObjectNode config) {
-    // Without image_type, writes to the first sector fail. The default serial names an inode.
-    config
-        .put("id", disk.name())
-        .put("path", disk.file())
-        .put("image_type", "Raw")
-        .put("serial", disk.name());
-    if (disk.isReadOnly()) {
-      config.put("readonly", true);
+  private static void describeCpus(Machine machine, ObjectNode cpus) {
+    cpus.put("boot_vcpus", machine.cpus()).put("max_vcpus", machine.shape().getMaxCpus());
+    machine
+        .equipment()
+        .topology()
+        .ifPresent(
+            topology ->
+                cpus.putObject("topology")
+                    .put("threads_per_core", topology.getThreads())
+                    .put("cores_per_die", topology.getCores())
+                    .put("dies_per_package", 1)
+                    .put("packages", topology.getSockets()));
+  }
+
+  private static void describeMemory(Machine machine, ObjectNode memory) {
+    Hardware hardware = machine.equipment().hardware();
+    List<MemoryZone> zones = machine.equipment().zones();
+    if (machine.memoryRoomBytes() > 0) {
+      memory.put("hotplug_method", "VirtioMem");
     }
-    // The alignment becomes the guest's sector size, which images and other hosts take to be 512.
-    if (machine.directAlignment(disk).equals(OptionalInt.of(DirectIo.SECTOR_BYTES))) {
-      config.put("direct", true);
+    if (zones.isEmpty()) {
+      describeRegion(
+          memory,
+          hardware,
+          machine.shape().getBootMemoryBytes(),
+          machine.memoryRoomBytes(),
+          machine.pluggedBytes());
+      return;
+    }
+    ArrayNode described = memory.put("size", 0).putArray("zones");
+    for (MemoryZone zone : zones) {
+      ObjectNode region = described.addObject().put("id", zone.getId());
+      long bootBytes = machine.bootBytes(zone);
+      describeRegion(
+          region, hardware, bootBytes, Shapes.roomOf(zone, bootBytes), machine.pluggedBytes(zone));
+      if (zone.hasHostNumaNode()) {
+        region.put("host_numa_node", zone.getHostNumaNode());
+      }
+    }
+  }
+
+  private static void describeRegion(
+      ObjectNode region, Hardware hardware, long bootBytes, long roomBytes, long pluggedBytes) {
+    region.put("size", bootBytes);
+    if (roomBytes > 0) {
+      region.put("hotplug_size", roomBytes);
+    }
+    if (pluggedBytes > 0) {
+      region.put("hotplugged_size", pluggedBytes);
+    }
+    if (hardware.getSharedMemory()) {
+      region.put("shared", true);
+    }
+    if (hardware.getHugePageBytes() > 0) {
+      // Unless they are reserved, a host with too few pages kills the guest when it touches one.
+      region
+          .put("hugepages", true)
+          .put("hugepage_size", hardware.getHugePageBytes())
+          .put("reserve", true);
+    }
+  }
+
+  private static void describeBoot(Machine.Boot boot, ObjectNode payload) {
+    if (boot instanceof Machine.Kernel(String cmdline, boolean hasInitrd)) {
+      payload.put("kernel", Machine.KERNEL).put("cmdline", cmdline);
+      if (hasInitrd) {
+        payload.put("initramfs", Machine.INITRD);
+      }
+    } else {
+      payload.put("firmware", Machine.FIRMWARE);
     }
   }
 }

@@ -1,7 +1,6 @@
 package dev.drover.agent.vmm.qemu;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.console.ConsolePort;
 import dev.drover.agent.linux.ByteDevice;
 import dev.drover.agent.vmm.GuestEvent;
@@ -9,27 +8,30 @@ import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmLink;
+import dev.drover.agent.vmm.VmmListener;
 import dev.drover.agent.vmm.VmmTimeouts;
+import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.DeviceCounters;
+import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.time.Duration;
-import java.util.Comparator;
-import java.util.List;
-import java.util.function.Consumer;
+import java.util.Map;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** One QEMU process. */
 final class Qemu implements Vmm {
   private final Machine machine;
   private final boolean kvm;
-  private final Consumer<GuestEvent> listener;
+  private final VmmListener listener;
   private final VmmTimeouts timeouts;
   private final Qmp qmp;
   private volatile @Nullable QemuMigration migration;
   private volatile long pausedAtNanos = System.nanoTime();
 
-  Qemu(Machine machine, boolean kvm, Consumer<GuestEvent> listener, VmmTimeouts timeouts)
+  Qemu(Machine machine, boolean kvm, VmmListener listener, VmmTimeouts timeouts)
       throws IOException {
     this.machine = machine;
     this.kvm = kvm;
@@ -87,7 +89,7 @@ final class Qemu implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
-    if (!kvm && machine.pluggedBytes() > 0) {
+    if (!kvm && hotplug().pluggedBytes(machine) > 0) {
       // The emulator can miss changes to such memory, whose size cannot be made odd to prevent
       // that.
       switchover.beforePause();
@@ -120,21 +122,36 @@ final class Qemu implements Vmm {
   }
 
   @Override
-  public void grow(Machine grown) throws IOException {
-    if (grown.cpus() > machine.cpus()) {
-      addCpus(grown.cpus() - machine.cpus());
-    }
-    if (grown.pluggedBytes() > machine.pluggedBytes()) {
-      qmp.execute(
-          "qom-set",
-          Qmp.arguments()
-              .put("path", QemuDriver.MEMORY_DEVICE)
-              .put("property", "requested-size")
-              .put("value", grown.pluggedBytes()));
-    }
-    for (Machine.Disk disk : grown.disksGrownSince(machine)) {
-      qmp.execute(
-          "block_resize", Qmp.arguments().put("device", disk.name()).put("size", disk.sizeBytes()));
+  public QemuHotplug hotplug() {
+    return new QemuHotplug(qmp);
+  }
+
+  @Override
+  public Map<String, DeviceCounters> counters(Machine present) throws IOException {
+    return QemuCounters.of(present, qmp);
+  }
+
+  @Override
+  public void sendNmi() throws IOException {
+    qmp.execute("inject-nmi");
+  }
+
+  @Override
+  public void dumpCore(Path file) throws IOException, InterruptedException {
+    qmp.execute(
+        "dump-guest-memory",
+        Qmp.arguments().put("paging", false).put("detach", true).put("protocol", "file:" + file));
+    String outcome =
+        timeouts.retry(
+            timeouts.callOver(machine.shape().getMaxMemoryBytes()),
+            "QEMU to write the core file",
+            () ->
+                Optional.of(qmp.execute("query-dump").path("status").asText())
+                    .filter(status -> !status.equals("active")));
+    if (!outcome.equals("completed")) {
+      throw new DroverException(
+          ErrorReason.VMM_FAILED,
+          "QEMU could not write the core file; check the host's free space");
     }
   }
 
@@ -151,24 +168,6 @@ final class Qemu implements Vmm {
     qmp.close();
   }
 
-  /** Fills the first free slots, which are those that a QEMU started with more CPUs fills. */
-  private void addCpus(int count) throws IOException {
-    List<JsonNode> free =
-        qmp.execute("query-hotpluggable-cpus")
-            .valueStream()
-            .filter(slot -> !slot.has("qom-path"))
-            .sorted(
-                Comparator.<JsonNode>comparingInt(slot -> slot.at("/props/socket-id").asInt())
-                    .thenComparingInt(slot -> slot.at("/props/core-id").asInt()))
-            .limit(count)
-            .toList();
-    for (JsonNode slot : free) {
-      ObjectNode device = Qmp.arguments().put("driver", slot.path("type").asText());
-      slot.path("props").forEachEntry(device::set);
-      qmp.execute("device_add", device);
-    }
-  }
-
   private QemuMigration beginMigration(VmmLink link) {
     var begun = new QemuMigration(machine, qmp, link, timeouts);
     migration = begun;
@@ -177,15 +176,16 @@ final class Qemu implements Vmm {
 
   private void onEvent(JsonNode event) {
     JsonNode data = event.path("data");
+    listener.announced("qemu", event.path("event").asText(), data);
     switch (event.path("event").asText()) {
       case "STOP" -> pausedAtNanos = System.nanoTime();
-      case "GUEST_PANICKED" -> listener.accept(GuestEvent.PANICKED);
+      case "GUEST_PANICKED" -> listener.guestDid(GuestEvent.PANICKED);
       case "SHUTDOWN" -> {
         if (data.path("guest").asBoolean()) {
-          listener.accept(GuestEvent.POWERED_OFF);
+          listener.guestDid(GuestEvent.POWERED_OFF);
         }
       }
-      case "RESET" -> listener.accept(GuestEvent.REBOOTED);
+      case "RESET" -> listener.guestDid(GuestEvent.REBOOTED);
       case "MIGRATION" -> {
         QemuMigration current = migration;
         if (current != null) {

@@ -1,15 +1,17 @@
 package dev.drover.agent.vmm.qemu;
 
+import dev.drover.agent.vmm.Equipment;
 import dev.drover.agent.vmm.Firmware;
-import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.Vmm;
 import dev.drover.agent.vmm.VmmDriver;
+import dev.drover.agent.vmm.VmmListener;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.Host.Capability;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.nio.file.Files;
@@ -18,8 +20,8 @@ import java.util.ArrayList;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.BiConsumer;
-import java.util.function.Consumer;
 
 /** Starts QEMU with the whole machine on its command line, and the guest not yet running. */
 public final class QemuDriver implements VmmDriver {
@@ -58,6 +60,12 @@ public final class QemuDriver implements VmmDriver {
     return program;
   }
 
+  /** A balloon is not among them: it would punch holes in the snapshot that a clone has mapped. */
+  @Override
+  public Set<Capability> capabilities() {
+    return Set.of(Capability.NETWORKS, Capability.CORE_DUMP);
+  }
+
   @Override
   public boolean canResize(ConsoleDevice device) {
     return false;
@@ -76,7 +84,7 @@ public final class QemuDriver implements VmmDriver {
     // A fixed version, so that every release of QEMU builds the same machine to migrate between.
     option.accept("-machine", "pc-q35-7.0,sata=off,smbus=off,accel=" + (kvm ? "kvm" : "tcg"));
     option.accept("-cpu", kvm ? "host" : "max");
-    option.accept("-smp", machine.cpus() + ",maxcpus=" + machine.shape().getMaxCpus());
+    option.accept("-smp", smp(machine));
     long bootBytes = bootMemoryBytes(machine, kvm);
     long room = machine.memoryRoomBytes();
     option.accept("-m", bootBytes + "B" + (room > 0 ? ",maxmem=" + (bootBytes + room) + "B" : ""));
@@ -114,21 +122,21 @@ public final class QemuDriver implements VmmDriver {
     option.accept("-device", "virtio-serial-pci,max_ports=2");
     option.accept("-device", "virtconsole,chardev=virtio");
     option.accept("-device", "virtserialport,chardev=agent,name=org.qemu.guest_agent.0");
-    option.accept("-device", "virtio-rng-pci");
+    String rng = machine.equipment().rngSource();
+    option.accept(
+        "-object",
+        rng.equals(Equipment.DEFAULT_RNG)
+            ? "rng-builtin,id=rng"
+            : "rng-random,id=rng,filename=" + rng);
+    option.accept("-device", "virtio-rng-pci,rng=rng");
     option.accept("-device", "pvpanic-pci");
-    for (Machine.Disk disk : machine.disks()) {
-      option.accept("-drive", drive(machine, disk));
-      boolean boots =
-          machine.boot() instanceof Machine.Uefi && disk.equals(machine.disks().getFirst());
-      // By default there is a queue for each CPU, which would change the device as the guest grows.
-      option.accept(
-          "-device",
-          "virtio-blk-pci,drive=%s,serial=%s,num-queues=%d%s"
-              .formatted(
-                  disk.name(),
-                  disk.name(),
-                  machine.shape().getBootCpus(),
-                  boots ? ",bootindex=0" : ""));
+    if (machine.shape().getPluggable()) {
+      option.accept("-device", QemuDevice.BRIDGE);
+    }
+    for (String id : machine.deviceIds()) {
+      QemuDevice device = QemuDevice.of(machine, id);
+      option.accept("-" + device.backendKind(), device.backend());
+      option.accept("-device", device.front());
     }
     if (room > 0) {
       option.accept("-object", "memory-backend-ram,id=room,reserve=off,size=" + room);
@@ -176,7 +184,7 @@ public final class QemuDriver implements VmmDriver {
   }
 
   @Override
-  public Vmm connect(Machine machine, Consumer<GuestEvent> events) throws IOException {
+  public Vmm connect(Machine machine, VmmListener events) throws IOException {
     return new Qemu(machine, kvm, events, timeouts);
   }
 
@@ -188,16 +196,17 @@ public final class QemuDriver implements VmmDriver {
     return device == ConsoleDevice.VIRTIO ? "virtio.sock" : "serial.sock";
   }
 
-  /**
-   * The agent fills an arriving disk through the same page cache and syncs it, so that need not be
-   * dropped. A full host disk is an error for the guest, as on Cloud Hypervisor, and no silent
-   * pause. The guest's sectors have 512 bytes whatever alignment direct I/O needs.
-   */
-  private static String drive(Machine machine, Machine.Disk disk) {
-    return "if=none,id=%s,file=%s,format=raw,file.drop-cache=off,"
-            .formatted(disk.name(), disk.file())
-        + (disk.isReadOnly() ? "readonly=on" : "discard=unmap,werror=report")
-        + (machine.directAlignment(disk).isPresent() ? ",cache.direct=on" : "");
+  private static String smp(Machine machine) {
+    String counts = machine.cpus() + ",maxcpus=" + machine.shape().getMaxCpus();
+    return counts
+        + machine
+            .equipment()
+            .topology()
+            .map(
+                each ->
+                    ",sockets=%d,cores=%d,threads=%d"
+                        .formatted(each.getSockets(), each.getCores(), each.getThreads()))
+            .orElse("");
   }
 
   private static String chardev(String id, String socket) {

@@ -9,6 +9,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.linux.DirectIo;
+import dev.drover.agent.testing.FakeDriver;
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.SavedFiles;
@@ -51,7 +52,8 @@ class CloudHypervisorTest {
             1,
             256 << 20,
             new Machine.Kernel("console=ttyS0 quiet", true),
-            List.of(new Machine.Disk("root", 1 << 20, Machine.Access.CACHED)));
+            List.of(new Machine.Disk("root", 1 << 20, Machine.Access.CACHED)),
+            FakeDriver.PLAIN);
     driver =
         new CloudHypervisorDriver(
             Path.of("unused"),
@@ -115,7 +117,9 @@ class CloudHypervisorTest {
   void aDiskIsDirectOnlyWhereItsSectorsKeepTheirSize() throws IOException {
     var root = new Machine.Disk("root", 4096, Machine.Access.DIRECT);
     var cidata = new Machine.Disk("cidata", 4096, Machine.Access.READ_ONLY);
-    var cloud = new Machine(machine.directory(), 1, 1, new Machine.Uefi(), List.of(root, cidata));
+    var cloud =
+        new Machine(
+            machine.directory(), 1, 1, new Machine.Uefi(), List.of(root, cidata), FakeDriver.PLAIN);
     Path file = Files.write(cloud.resolve(root.file()), new byte[4096]);
     JsonNode config = VmConfig.of(cloud);
     assertThat(config.get("payload")).hasToString("{\"firmware\":\"firmware.fd\"}");
@@ -210,14 +214,17 @@ class CloudHypervisorTest {
     api.expect("vm.resize-disk", "204");
     var root = new Machine.Disk("root", 2 << 20, Machine.Access.CACHED);
 
-    vmm.grow(
-        new Machine(
-            machine.directory(),
-            2,
-            385 << 20,
-            machine.withRoom().shape(),
-            machine.boot(),
-            List.of(root)));
+    vmm.hotplug()
+        .resize(
+            machine,
+            new Machine(
+                machine.directory(),
+                2,
+                385 << 20,
+                machine.withRoom().shape(),
+                machine.boot(),
+                List.of(root),
+                FakeDriver.PLAIN));
 
     assertThat(api.bodies)
         .containsExactly(

@@ -3,6 +3,7 @@ package dev.drover.agent.vmm.cloudhypervisor;
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.agent.testing.FakeDriver;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.files.SparseFile;
@@ -27,7 +28,8 @@ class EventMonitorTest {
 
   @BeforeEach
   void prepare(@TempDir Path directory) throws IOException {
-    machine = new Machine(directory, 1, 1, new Machine.Kernel("", false), List.of());
+    machine =
+        new Machine(directory, 1, 1, new Machine.Kernel("", false), List.of(), FakeDriver.PLAIN);
     Files.createDirectory(machine.resolve(EventMonitor.DIRECTORY));
   }
 

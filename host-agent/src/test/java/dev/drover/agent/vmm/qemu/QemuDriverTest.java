@@ -3,6 +3,7 @@ package dev.drover.agent.vmm.qemu;
 import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.agent.testing.FakeDriver;
 import dev.drover.agent.vmm.Firmware;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
@@ -55,13 +56,15 @@ class QemuDriverTest {
   @Test
   void aSnapshotsMemoryIsMappedPrivatelyInTheShapeThatItWasSavedIn() {
     Machine booted = cloudMachine().withRoom();
-    var grown = new Machine(directory, 2, 6 << 20, booted.shape(), booted.boot(), booted.disks());
+    var grown =
+        new Machine(
+            directory, 2, 6 << 20, booted.shape(), booted.boot(), booted.disks(), FakeDriver.PLAIN);
 
     assertThat(driver().command(grown, Origin.SNAPSHOT))
         .containsSequence("-smp", "2,maxcpus=8")
         .containsSequence("-incoming", "defer")
         .contains(
-            "virtio-blk-pci,drive=cidata,serial=cidata,num-queues=1",
+            "virtio-blk-pci,drive=cidata,serial=cidata,num-queues=1,id=slot-cidata,bus=slots,addr=2,disable-legacy=on",
             "memory-backend-file,id=pc.ram,size=1056768,mem-path=saved/memory-ranges,share=off",
             "virtio-mem-pci,id=plugged,memdev=room,block-size=2M,requested-size=4194304");
   }
@@ -82,6 +85,7 @@ class QemuDriverTest {
         new Machine.Uefi(),
         List.of(
             new Machine.Disk("root", 512, Machine.Access.CACHED),
-            new Machine.Disk("cidata", 512, Machine.Access.READ_ONLY)));
+            new Machine.Disk("cidata", 512, Machine.Access.READ_ONLY)),
+        FakeDriver.PLAIN);
   }
 }

@@ -1,5 +1,8 @@
 package dev.drover.transport.hardware;
 
+import java.util.ArrayList;
+import java.util.TreeMap;
+
 import dev.drover.agent.v1.Change;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Device;
@@ -46,6 +49,23 @@ public final class Changes {
       disk.setSizeBytes(resize.getDiskBytesOrDefault(disk.getSerial(), disk.getSizeBytes()));
     }
     return next.build();
+  }
+
+  /** Splits a resize into ones that each change one thing, with those that wait for no guest first. */
+  public static List<Resize> partsOf(Resize resize) {
+    List<Resize.Builder> parts = new ArrayList<>();
+    new TreeMap<>(resize.getDiskBytesMap()).forEach((id, size) -> parts.add(Resize.newBuilder().putDiskBytes(id, size)));
+    if (resize.hasBalloonBytes()) {
+      parts.add(Resize.newBuilder().setBalloonBytes(resize.getBalloonBytes()));
+    }
+    if (resize.hasMemoryBytes()) {
+      parts.add(Resize.newBuilder().setMemoryBytes(resize.getMemoryBytes()));
+    }
+    new TreeMap<>(resize.getZoneBytesMap()).forEach((id, size) -> parts.add(Resize.newBuilder().putZoneBytes(id, size)));
+    if (resize.hasCpus()) {
+      parts.add(Resize.newBuilder().setCpus(resize.getCpus()));
+    }
+    return parts.stream().map(Resize.Builder::build).toList();
   }
 
   public static VmSpec with(VmSpec spec, Device device) {
