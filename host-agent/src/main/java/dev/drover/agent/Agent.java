@@ -18,6 +18,8 @@ import dev.drover.agent.host.HostAbilities;
 import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
 import dev.drover.agent.network.HostNetworks;
+import dev.drover.agent.paths.AllowedPaths;
+import dev.drover.agent.paths.HostDevices;
 import dev.drover.agent.peers.PeerChannels;
 import dev.drover.agent.snapshots.BlobChecks;
 import dev.drover.agent.snapshots.Platform;
@@ -60,6 +62,7 @@ import java.net.InetSocketAddress;
 import java.time.Duration;
 import java.time.InstantSource;
 import java.util.List;
+import java.util.Set;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -78,6 +81,8 @@ final class Agent implements AutoCloseable {
   private final ManagedChannel control;
   private final PeerChannels peers;
   private final HostAbilities.Choice choice;
+  private final List<String> vmmFeatures;
+  private final Set<Capability> driverCapabilities;
   private final Platform platform;
   private final DirectoryLock lock;
   private final BlobStore blobs;
@@ -113,6 +118,8 @@ final class Agent implements AutoCloseable {
     VmmDriver qemu =
         new QemuDriver(
             abilities.qemu().path(), firmwares.qemu(), abilities.kvm().isGood(), timeouts);
+    vmmFeatures = abilities.featuresOf(choice.driver());
+    driverCapabilities = (choice.driver() == Driver.QEMU ? qemu : cloudHypervisor).capabilities();
     fetcher = new BlobFetcher(blobs, this::locate, peers);
     networks =
         HostNetworks.open(
@@ -131,8 +138,11 @@ final class Agent implements AutoCloseable {
             blobs,
             fetcher,
             new SnapshotHost(blobs, fetcher, new BlobChecks(blobs), platform, scale),
+            networks,
+            new HostDevices(new AllowedPaths(settings.allowedPathsOrDefault())),
             clock,
-            outbox::report);
+            outbox::report,
+            outbox::tell);
     vms = VmRegistry.open(data.vms(), data.tombstones(), environment);
   }
 
@@ -158,10 +168,11 @@ final class Agent implements AutoCloseable {
             .setVmmVersion(choice.version())
             .setCpu(platform.cpu())
             .setAgentVersion(Main.version())
+            .addAllVmmFeatures(vmmFeatures)
+            .addAllCapabilities(
+                driverCapabilities.stream().filter(this::hasWhatItTakes).sorted().toList())
             .setNetworking(networking);
-    if (networking.getProblem().isEmpty()) {
-      hello.addCapabilities(Capability.NETWORKS);
-    } else {
+    if (!networking.getProblem().isEmpty()) {
       log.info("No VM here can have a NIC: {}", networking.getProblem());
     }
     log.info(
@@ -189,6 +200,16 @@ final class Agent implements AutoCloseable {
     vms.close();
     networks.close();
     lock.close();
+  }
+
+  private boolean hasWhatItTakes(Capability capability) {
+    return switch (capability) {
+      case NETWORKS, NIC_RATE_LIMITS -> networks.describe().getProblem().isEmpty();
+      case CORE_DUMP ->
+          choice.driver() == Driver.QEMU
+              || vmmFeatures.contains(CloudHypervisorDriver.CORE_DUMP_FEATURE);
+      default -> true;
+    };
   }
 
   private Server listen(Address address) {

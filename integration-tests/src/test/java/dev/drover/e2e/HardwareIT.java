@@ -1,7 +1,16 @@
 package dev.drover.e2e;
 
-import java.util.Arrays;
+import static dev.drover.e2e.harness.Patience.eventually;
+import static dev.drover.transport.testing.Failures.assertFails;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
 import dev.drover.e2e.harness.Cluster;
+import dev.drover.e2e.harness.GuestAgent;
+import dev.drover.e2e.harness.Programs;
+import dev.drover.e2e.harness.SharedCluster;
+import dev.drover.e2e.harness.Vms;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Device;
@@ -9,34 +18,25 @@ import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.EventFilter;
 import dev.drover.v1.EventServiceGrpc;
-import org.junit.jupiter.api.extension.ExtendWith;
-import java.nio.file.Files;
-import dev.drover.e2e.harness.GuestAgent;
 import dev.drover.v1.Host;
 import dev.drover.v1.HostDisk;
-import java.io.IOException;
 import dev.drover.v1.ListEventsRequest;
-import java.nio.file.Path;
 import dev.drover.v1.Pmem;
 import dev.drover.v1.PressPowerButtonRequest;
-import dev.drover.e2e.harness.Programs;
 import dev.drover.v1.Resize;
 import dev.drover.v1.ResourceKind;
 import dev.drover.v1.ResumeOptions;
 import dev.drover.v1.Room;
 import dev.drover.v1.SendNmiRequest;
-import dev.drover.e2e.harness.SharedCluster;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmRuntime;
-import dev.drover.e2e.harness.Vms;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static dev.drover.transport.testing.Failures.assertFails;
-import static dev.drover.e2e.harness.Patience.eventually;
-
-import static org.junit.jupiter.api.Assumptions.assumeTrue;
-import static org.assertj.core.api.Assertions.assertThat;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Arrays;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.extension.ExtendWith;
+import org.junit.jupiter.api.io.TempDir;
 
 @ExtendWith(SharedCluster.class)
 class HardwareIT {
@@ -69,12 +69,22 @@ class HardwareIT {
 
     vms.attach("grown", disk("extra", 4));
     vms.detach("grown", "first");
-    Vm grown = vms.resize("grown", Resize.newBuilder().setCpus(3).setMemoryBytes(320 << 20).putDiskBytes("root", 96 << 20).putDiskBytes("extra", 8 << 20));
+    Vm grown =
+        vms.resize(
+            "grown",
+            Resize.newBuilder()
+                .setCpus(3)
+                .setMemoryBytes(320 << 20)
+                .putDiskBytes("root", 96 << 20)
+                .putDiskBytes("extra", 8 << 20));
 
     assertThat(cluster.directoryOf(grown).resolve("first.raw")).doesNotExist();
-    assertThat(cluster.host(grown.getHost()).getAllocated()).isEqualTo(Room.newBuilder().setCpus(3).setMemoryBytes(320 << 20).build());
+    assertThat(cluster.host(grown.getHost()).getAllocated())
+        .isEqualTo(Room.newBuilder().setCpus(3).setMemoryBytes(320 << 20).build());
     assertThat(guest.memoryMib()).isEqualTo(bootMib + 128);
-    assertThat(guest.sh("cat /sys/devices/system/cpu/cpu[0-9]/topology/physical_package_id").lines()).containsExactly("0", "0", "1");
+    assertThat(
+            guest.sh("cat /sys/devices/system/cpu/cpu[0-9]/topology/physical_package_id").lines())
+        .containsExactly("0", "0", "1");
     assertThat(Long.parseLong(guest.sh("df -m / | awk 'END { print $2 }'"))).isGreaterThan(64);
     guest.sh("echo kept | dd of=%s bs=1M seek=7 conv=fsync".formatted(EXTRA));
     assertGrown(guest);
@@ -113,22 +123,35 @@ class HardwareIT {
 
   @Test
   void aHostDiskBelongsToOneVmAndTiesItToItsHost() throws IOException {
-    Path file = Files.write(cluster.sharedDirectory("host-1").resolve("a, \"disk\""), Arrays.copyOf("from the host\n".getBytes(UTF_8), 1 << 20));
+    Path file =
+        Files.write(
+            cluster.sharedDirectory("host-1").resolve("a, \"disk\""),
+            Arrays.copyOf("from the host\n".getBytes(UTF_8), 1 << 20));
     vms.create(Vms.demo("tied", "host-1"));
     vms.create(Vms.demo("other", "host-1").setStart(false));
     GuestAgent guest = cluster.guest("tied").await();
 
-    assertFails(() -> vms.attach("tied", hostDisk(cluster.clientFile())), ErrorReason.NOT_PERMITTED, "allow-list");
+    assertFails(
+        () -> vms.attach("tied", hostDisk(cluster.clientFile())),
+        ErrorReason.NOT_PERMITTED,
+        "allow-list");
     vms.attach("tied", hostDisk(file));
 
     eventually(() -> assertThat(guest.sh(DISKS)).contains("extra 1M"));
     assertThat(guest.sh("head -n1 " + EXTRA)).isEqualTo("from the host");
     assertFails(() -> vms.attach("tied", disk("extra", 1)), ErrorReason.NAME_TAKEN, "extra");
-    assertFails(() -> vms.attach("other", hostDisk(file)), ErrorReason.RESOURCE_IN_USE, "VM 'tied'");
+    assertFails(
+        () -> vms.attach("other", hostDisk(file)), ErrorReason.RESOURCE_IN_USE, "VM 'tied'");
     assertFails(() -> vms.migrate("tied"), ErrorReason.TIED_TO_HOST, "'extra'");
-    assertFails(() -> cluster.snapshots().save("tied", "tied"), ErrorReason.TIED_TO_HOST, "'extra'");
-    assertFails(() -> vms.resize("other", Resize.newBuilder().setCpus(Cluster.HOST_CPUS)), ErrorReason.NO_HOST_FITS, "CPUs");
-    assertFails(() -> vms.resize("other", Resize.newBuilder().putDiskBytes("root", 1 << 20)), ErrorReason.IMPOSSIBLE_SIZE);
+    assertFails(
+        () -> cluster.snapshots().save("tied", "tied"), ErrorReason.TIED_TO_HOST, "'extra'");
+    assertFails(
+        () -> vms.resize("other", Resize.newBuilder().setCpus(Cluster.HOST_CPUS)),
+        ErrorReason.NO_HOST_FITS,
+        "CPUs");
+    assertFails(
+        () -> vms.resize("other", Resize.newBuilder().putDiskBytes("root", 1 << 20)),
+        ErrorReason.IMPOSSIBLE_SIZE);
 
     vms.detach("tied", "extra");
 
@@ -138,9 +161,15 @@ class HardwareIT {
   }
 
   @Test
-  void anOperatorCanLookIntoARunningGuestAndPressItsButton(@TempDir Path directory) throws IOException {
+  void anOperatorCanLookIntoARunningGuestAndPressItsButton(@TempDir Path directory)
+      throws IOException {
     CreateVmRequest.Builder request = Vms.demo("probed");
-    request.getSpecBuilder().getHardwareBuilder().getRootRateLimitBuilder().setBytesPerSecond(100 << 20).setOperationsPerSecond(10_000);
+    request
+        .getSpecBuilder()
+        .getHardwareBuilder()
+        .getRootRateLimitBuilder()
+        .setBytesPerSecond(100 << 20)
+        .setOperationsPerSecond(10_000);
     Vm vm = vms.create(request);
     GuestAgent guest = cluster.guest("probed").await();
     long written = vms.counters("probed", "root").get("write_bytes");
@@ -150,8 +179,10 @@ class HardwareIT {
     Path core = directory.resolve("core");
     Programs.Result dump = cluster.drover("vm", "coredump", "probed", "-o", core.toString());
 
-    assertThat(vms.counters("probed", "root").get("write_bytes")).isGreaterThanOrEqualTo(written + (1 << 20));
-    eventually(() -> assertThat(guest.sh("awk '/NMI:/ { print $2 }' /proc/interrupts")).isEqualTo("1"));
+    assertThat(vms.counters("probed", "root").get("write_bytes"))
+        .isGreaterThanOrEqualTo(written + (1 << 20));
+    eventually(
+        () -> assertThat(guest.sh("awk '/NMI:/ { print $2 }' /proc/interrupts")).isEqualTo("1"));
     if (cluster.host(vm.getHost()).getCapabilitiesList().contains(Host.Capability.CORE_DUMP)) {
       dump.succeeded();
       assertThat(Files.size(core)).isGreaterThan(190 << 20);
@@ -161,12 +192,23 @@ class HardwareIT {
       assertThat(core).doesNotExist();
     }
 
-    var _ = vms.api().pressPowerButton(PressPowerButtonRequest.newBuilder().setVm("probed").build());
+    var _ =
+        vms.api().pressPowerButton(PressPowerButtonRequest.newBuilder().setVm("probed").build());
 
-    assertThat(vms.until("probed", Vm.State.STOPPED).getRuntime().getLastExit()).isEqualTo(VmRuntime.Exit.POWERED_OFF);
-    var announcements = ListEventsRequest.newBuilder().setFilter(EventFilter.newBuilder().addKinds(ResourceKind.VMM).addIds(vm.getId())).build();
-    eventually(() -> assertThat(Vms.patient(EventServiceGrpc.newBlockingStub(cluster.channel())).listEvents(announcements).getEventsList())
-        .anySatisfy(event -> assertThat(event.getMessage()).containsIgnoringCase("shutdown")));
+    assertThat(vms.until("probed", Vm.State.STOPPED).getRuntime().getLastExit())
+        .isEqualTo(VmRuntime.Exit.POWERED_OFF);
+    var announcements =
+        ListEventsRequest.newBuilder()
+            .setFilter(EventFilter.newBuilder().addKinds(ResourceKind.VMM).addIds(vm.getId()))
+            .build();
+    eventually(
+        () ->
+            assertThat(
+                    Vms.patient(EventServiceGrpc.newBlockingStub(cluster.channel()))
+                        .listEvents(announcements)
+                        .getEventsList())
+                .anySatisfy(
+                    event -> assertThat(event.getMessage()).containsIgnoringCase("shutdown")));
   }
 
   @Test
@@ -174,14 +216,25 @@ class HardwareIT {
     assumeTrue(cluster.driver() == Driver.QEMU, "the cluster's driver is QEMU");
     Vm plain = vms.create(Vms.demo("plain").setStart(false));
 
-    assertFails(() -> vms.resize("plain", Resize.newBuilder().setBalloonBytes(1 << 20)), ErrorReason.UNSUPPORTED, "balloon");
-    assertFails(() -> vms.attach("plain", Device.newBuilder().setPmem(Pmem.newBuilder().setPath("/pmem"))), ErrorReason.UNSUPPORTED, "pmem");
+    assertFails(
+        () -> vms.resize("plain", Resize.newBuilder().setBalloonBytes(1 << 20)),
+        ErrorReason.UNSUPPORTED,
+        "balloon");
+    assertFails(
+        () -> vms.attach("plain", Device.newBuilder().setPmem(Pmem.newBuilder().setPath("/pmem"))),
+        ErrorReason.UNSUPPORTED,
+        "pmem");
 
     assertThat(vms.get("plain").getSpec()).isEqualTo(plain.getSpec());
   }
 
   private static void assertGrown(GuestAgent guest) {
-    assertThat(guest.sh("nproc; %s; echo 3 >/proc/sys/vm/drop_caches; dd if=%s bs=1M skip=7 | head -n1".formatted(DISKS, EXTRA)).lines())
+    assertThat(
+            guest
+                .sh(
+                    "nproc; %s; echo 3 >/proc/sys/vm/drop_caches; dd if=%s bs=1M skip=7 | head -n1"
+                        .formatted(DISKS, EXTRA))
+                .lines())
         .containsExactly("3", "extra 8M", "root 96M", "kept");
   }
 
@@ -190,6 +243,8 @@ class HardwareIT {
   }
 
   private static Device.Builder hostDisk(Path file) {
-    return Device.newBuilder().setId("extra").setHostDisk(HostDisk.newBuilder().setPath(file.toString()));
+    return Device.newBuilder()
+        .setId("extra")
+        .setHostDisk(HostDisk.newBuilder().setPath(file.toString()));
   }
 }

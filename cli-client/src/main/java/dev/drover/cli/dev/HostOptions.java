@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNullElse;
 import dev.drover.settings.Address;
 import dev.drover.settings.DataSize;
 import java.nio.file.Path;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
@@ -13,6 +14,9 @@ import picocli.CommandLine.Spec;
 
 /** The options of {@code dev up}, which describe the hosts that it makes. */
 final class HostOptions {
+  /** The one directory that a host allows devices and exports, beside its settings. */
+  static final Path SHARED = Path.of("shared");
+
   private static final int MAX_HOSTS = 32;
 
   /** The keys of an agent's settings file that a new host is given. */
@@ -26,7 +30,8 @@ final class HostOptions {
       DriverChoice driver,
       Integer cpus,
       DataSize memory,
-      Boolean networks) {}
+      Boolean networks,
+      List<Path> allowedPaths) {}
 
   @Option(
       names = "--driver",
@@ -84,6 +89,7 @@ final class HostOptions {
         requireNonNullElse(cpus, 8),
         requireNonNullElse(memory, DataSize.parse("4G")),
         // A dev cluster makes no change to the machine's network.
-        false);
+        false,
+        List.of(SHARED));
   }
 }

@@ -155,6 +155,7 @@ final class Startup {
         requireAbsent(host.directory());
         Address address = ports.claim(host.address());
         make(host, options.settings(host.name(), DATA, address, ports.claim(ANY_PORT)));
+        DurableFiles.createDirectories(host.directory().resolve(HostOptions.SHARED));
       }
     }
   }

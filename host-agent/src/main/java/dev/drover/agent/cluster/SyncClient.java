@@ -124,6 +124,7 @@ public final class SyncClient {
         batch
             .reports()
             .forEach(report -> stream.send(SyncRequest.newBuilder().setReport(report).build()));
+        batch.news().forEach(news -> stream.send(SyncRequest.newBuilder().setVmm(news).build()));
       }
     } catch (IOException | InterruptedException | DroverException e) {
       log.debug("Reporting has ended; the next hello will say it all again", e);

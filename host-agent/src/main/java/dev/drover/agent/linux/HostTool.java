@@ -28,7 +28,8 @@ public enum HostTool {
   IP("ip", "iproute2", "networks"),
   BRIDGE("bridge", "iproute2", "networks"),
   NFT("nft", "nftables", "networks"),
-  DNSMASQ("dnsmasq", "dnsmasq-base", "networks");
+  DNSMASQ("dnsmasq", "dnsmasq-base", "networks"),
+  VIRTIOFSD("virtiofsd", "virtiofsd", "shared directories");
 
   private static final int MAX_COMPLAINT_BYTES = 1024;
   private static final int MAX_OUTPUT_BYTES = 64 << 20;
@@ -47,10 +48,12 @@ public enum HostTool {
     return fileName;
   }
 
-  /** Looks on PATH, and in the directories that only root has there. */
+  /** Looks on PATH, in the directories that only root has there, and in those for helpers. */
   public Path locate() {
     return Pattern.compile(":")
-        .splitAsStream(System.getenv().getOrDefault("PATH", "") + ":/usr/sbin:/sbin")
+        .splitAsStream(
+            System.getenv().getOrDefault("PATH", "")
+                + ":/usr/sbin:/sbin:/usr/libexec:/usr/lib/qemu")
         .map(directory -> Path.of(directory, fileName))
         .filter(program -> program.isAbsolute() && Files.isExecutable(program))
         .findFirst()

@@ -1,6 +1,7 @@
 package dev.drover.agent.vm;
 
 import dev.drover.agent.linux.DetachedProcess;
+import dev.drover.agent.linux.HostTool;
 import dev.drover.agent.stored.ProcessIdentity;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.VmmProcess;
@@ -16,7 +17,6 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.Supplier;
 
 /**
  * The virtiofsd processes of one VM. Each serves one connection and exits, as it does when the
@@ -27,14 +27,14 @@ final class FileServers {
 
   private final Ledger ledger;
   private final WorkQueue queue;
-  private final Supplier<Path> program;
+
   private final VmmTimeouts timeouts;
   private final Map<String, DetachedProcess> watched = new HashMap<>();
 
-  FileServers(Ledger ledger, WorkQueue queue, Supplier<Path> program, VmmTimeouts timeouts) {
+  FileServers(Ledger ledger, WorkQueue queue, VmmTimeouts timeouts) {
     this.ledger = ledger;
     this.queue = queue;
-    this.program = program;
+
     this.timeouts = timeouts;
   }
 
@@ -91,7 +91,7 @@ final class FileServers {
     DetachedProcess server =
         DetachedProcess.start(
             List.of(
-                program.get().toString(),
+                HostTool.VIRTIOFSD.locate().toString(),
                 "--socket-path=" + socket,
                 "-o",
                 "source=.",

@@ -35,7 +35,7 @@ final class Peripherals {
     this.driver = driver;
     switchboard = environment.switchboard();
     hostDevices = environment.devices();
-    fileServers = new FileServers(ledger, queue, environment.virtiofsd(), environment.timeouts());
+    fileServers = new FileServers(ledger, queue, environment.timeouts());
   }
 
   /**

@@ -10,12 +10,10 @@ import dev.drover.agent.v1.VmmNews;
 import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.v1.Driver;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.time.InstantSource;
 import java.util.function.Consumer;
 import java.util.function.Function;
-import java.util.function.Supplier;
 
 /**
  * What every VM of a host works with.
@@ -38,7 +36,6 @@ public record VmEnvironment(
     SnapshotHost snapshots,
     Switchboard switchboard,
     HostDevices devices,
-    Supplier<Path> virtiofsd,
     InstantSource clock,
     Consumer<VmReport> reports,
     Consumer<VmmNews> news) {}

@@ -126,7 +126,6 @@ public final class TestHost implements Closeable {
                 blobs, fetcher, new BlobChecks(blobs), new Platform(_ -> "7.2.0", CPU), scale),
             switchboard,
             new HostDevices(new AllowedPaths(List.of(allowed()))),
-            () -> Path.of("/bin/false"),
             () -> now,
             reports::add,
             news::add);

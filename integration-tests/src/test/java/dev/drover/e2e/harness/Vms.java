@@ -1,8 +1,5 @@
 package dev.drover.e2e.harness;
 
-import dev.drover.v1.Resize;
-import dev.drover.v1.ResizeVmRequest;
-
 import static dev.drover.e2e.harness.Patience.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -23,6 +20,8 @@ import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc;
 import dev.drover.v1.PauseVmRequest;
 import dev.drover.v1.RebootVmRequest;
+import dev.drover.v1.Resize;
+import dev.drover.v1.ResizeVmRequest;
 import dev.drover.v1.ResumeVmRequest;
 import dev.drover.v1.StartVmRequest;
 import dev.drover.v1.StopVmRequest;
@@ -133,7 +132,8 @@ public final class Vms {
 
   @CanIgnoreReturnValue
   public Vm resize(String vm, Resize.Builder resize) {
-    return finish(api().resizeVm(ResizeVmRequest.newBuilder().setVm(vm).setResize(resize).build())).getVm();
+    return finish(api().resizeVm(ResizeVmRequest.newBuilder().setVm(vm).setResize(resize).build()))
+        .getVm();
   }
 
   @CanIgnoreReturnValue

@@ -1,8 +1,5 @@
 package dev.drover.transport.hardware;
 
-import java.util.ArrayList;
-import java.util.TreeMap;
-
 import dev.drover.agent.v1.Change;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Device;
@@ -10,7 +7,9 @@ import dev.drover.v1.Leaving;
 import dev.drover.v1.MemoryZone;
 import dev.drover.v1.Resize;
 import dev.drover.v1.VmSpec;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.TreeMap;
 import java.util.function.Function;
 import java.util.function.UnaryOperator;
 
@@ -51,17 +50,21 @@ public final class Changes {
     return next.build();
   }
 
-  /** Splits a resize into ones that each change one thing, with those that wait for no guest first. */
+  /**
+   * Splits a resize into ones that each change one thing, with those that wait for no guest first.
+   */
   public static List<Resize> partsOf(Resize resize) {
     List<Resize.Builder> parts = new ArrayList<>();
-    new TreeMap<>(resize.getDiskBytesMap()).forEach((id, size) -> parts.add(Resize.newBuilder().putDiskBytes(id, size)));
+    new TreeMap<>(resize.getDiskBytesMap())
+        .forEach((id, size) -> parts.add(Resize.newBuilder().putDiskBytes(id, size)));
     if (resize.hasBalloonBytes()) {
       parts.add(Resize.newBuilder().setBalloonBytes(resize.getBalloonBytes()));
     }
     if (resize.hasMemoryBytes()) {
       parts.add(Resize.newBuilder().setMemoryBytes(resize.getMemoryBytes()));
     }
-    new TreeMap<>(resize.getZoneBytesMap()).forEach((id, size) -> parts.add(Resize.newBuilder().putZoneBytes(id, size)));
+    new TreeMap<>(resize.getZoneBytesMap())
+        .forEach((id, size) -> parts.add(Resize.newBuilder().putZoneBytes(id, size)));
     if (resize.hasCpus()) {
       parts.add(Resize.newBuilder().setCpus(resize.getCpus()));
     }
