@@ -22,21 +22,33 @@ import org.jspecify.annotations.Nullable;
  * @param features what it says that it was built with
  */
 public record VmmProgram(Path path, String version, List<String> features, Finding finding) {
+  /** Cloud Hypervisor lists its features in quotes. */
   private static final Pattern FEATURE = Pattern.compile("\"(\\w+)\"");
+
   private static final Pattern VERSION = Pattern.compile("(\\d+)\\.\\d+(\\.\\d+)?");
 
   /** What makes a program usable. */
-  record Wanted(String title, String fileName, int oldestMajorVersion, String howToInstall) {}
+  record Wanted(
+      String title,
+      String fileName,
+      List<String> versionOptions,
+      int oldestMajorVersion,
+      String howToInstall) {}
 
   static final Wanted CLOUD_HYPERVISOR =
       new Wanted(
           "Cloud Hypervisor",
           "cloud-hypervisor",
+          List.of("--version", "-v"),
           53,
           "put its static v53.0 release on PATH as cloud-hypervisor, or set cloud_hypervisor");
   static final Wanted QEMU =
       new Wanted(
-          "QEMU", "qemu-system-x86_64", 7, "install the package qemu-system-x86, or set qemu");
+          "QEMU",
+          "qemu-system-x86_64",
+          List.of("--version"),
+          7,
+          "install the package qemu-system-x86, or set qemu");
 
   /** Looks at {@code configured} if that is set, and else in {@code directories}. */
   static VmmProgram find(
@@ -57,7 +69,7 @@ public record VmmProgram(Path path, String version, List<String> features, Findi
           new Finding(wanted.title() + " " + where, wanted.howToInstall()));
     }
     Path path = found.get();
-    String answer = askVersion(path, timeout);
+    String answer = askVersion(path, wanted.versionOptions(), timeout);
     Matcher version = VERSION.matcher(answer);
     if (!version.find()) {
       return new VmmProgram(
@@ -79,11 +91,12 @@ public record VmmProgram(Path path, String version, List<String> features, Findi
                 wanted.howToInstall()));
   }
 
-  private static String askVersion(Path program, Duration timeout) throws InterruptedException {
+  private static String askVersion(Path program, List<String> options, Duration timeout)
+      throws InterruptedException {
     try {
-      // With -v, Cloud Hypervisor lists its features in quotes. QEMU exits before it reads that.
       Process process =
-          new ProcessBuilder(program.toString(), "--version", "-v")
+          new ProcessBuilder(
+                  Stream.concat(Stream.of(program.toString()), options.stream()).toList())
               .redirectError(ProcessBuilder.Redirect.DISCARD)
               .start();
       if (!process.waitFor(timeout) || process.exitValue() != 0) {
