@@ -9,12 +9,14 @@ import dev.drover.control.api.EventApi;
 import dev.drover.control.api.GuestApi;
 import dev.drover.control.api.HostApi;
 import dev.drover.control.api.ImageApi;
+import dev.drover.control.api.NetworkApi;
 import dev.drover.control.api.OpenStreams;
 import dev.drover.control.api.OperationApi;
 import dev.drover.control.api.RequestValidator;
 import dev.drover.control.api.SnapshotApi;
 import dev.drover.control.api.VmApi;
 import dev.drover.control.authority.CertificateAuthority;
+import dev.drover.control.changes.Reconfigurations;
 import dev.drover.control.console.ConsoleRelay;
 import dev.drover.control.console.ConsoleTokens;
 import dev.drover.control.console.LogRelay;
@@ -29,10 +31,13 @@ import dev.drover.control.images.BlobLocator;
 import dev.drover.control.images.Catalogue;
 import dev.drover.control.images.Images;
 import dev.drover.control.images.Intake;
+import dev.drover.control.machines.Machines;
 import dev.drover.control.membership.Enrollment;
 import dev.drover.control.membership.Liveness;
 import dev.drover.control.membership.SyncStreams;
 import dev.drover.control.migration.Migrations;
+import dev.drover.control.networks.Leases;
+import dev.drover.control.networks.Networks;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.pulls.Pulls;
 import dev.drover.control.snapshots.Copiers;
@@ -44,7 +49,6 @@ import dev.drover.control.snapshots.Starts;
 import dev.drover.control.store.Retention;
 import dev.drover.control.store.Store;
 import dev.drover.control.tasks.Workers;
-import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.PendingVms;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.VmChanges;
@@ -101,11 +105,12 @@ final class ControlPlane implements AutoCloseable {
     var hosts = new Hosts(store, links);
     var feed = new OperationFeed(store);
 
-    var placements = new Placements(hosts, links);
+    var leases = new Leases(links);
+    var placements = new Placements(hosts, links, leases);
     var pending = new PendingVms(store, placements);
-    var creates = new VmCreates(placements);
+    var creates = new VmCreates(placements, leases);
     var changes = new VmChanges(placements, creates);
-    var restores = new VmRestores(hosts, placements, changes);
+    var restores = new VmRestores(placements, changes);
     var reports = new VmReports(placements, changes, restores, feed);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
     var relay = new ConsoleRelay(store, agents, timeScale);
@@ -122,7 +127,7 @@ final class ControlPlane implements AutoCloseable {
     var locator = new BlobLocator(store, agents);
     var fetcher = new BlobFetcher(store, agents, locator);
     var copiers = new Copiers(store, fetcher, feed, workers);
-    var starts = new Starts(store, new VmClones(creates), restores, pulls);
+    var starts = new Starts(store, new VmClones(creates, leases), restores, pulls);
 
     var enrollment = new Enrollment(store, hosts, links, authority, settings.advertise());
     var liveness =
@@ -156,9 +161,11 @@ final class ControlPlane implements AutoCloseable {
                 pulls,
                 migrations,
                 starts,
-                new Launches(store, agents),
+                new Reconfigurations(placements, changes, leases),
+                new Machines(store, agents),
                 feed,
                 streams),
+            new NetworkApi(store, new Networks(links)),
             new HostApi(store, enrollment, garbage),
             new ImageApi(store, images, pulls, feed, validator, streams),
             new SnapshotApi(

@@ -8,28 +8,36 @@ import dev.drover.agent.v1.ClusterServiceGrpc;
 import dev.drover.agent.v1.Heartbeat;
 import dev.drover.agent.v1.Hello;
 import dev.drover.agent.v1.LocateBlobRequest;
+import dev.drover.agent.v1.NetworkMembers;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.Peer;
 import dev.drover.agent.v1.Restoration;
 import dev.drover.agent.v1.SyncRequest;
 import dev.drover.agent.v1.SyncResponse;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.agent.v1.VmmNews;
 import dev.drover.control.tasks.Workers;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Changes;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Garbage;
+import dev.drover.v1.Host.Capability;
+import dev.drover.v1.HostNetworking;
 import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
+import dev.drover.v1.VmSpec;
+import dev.drover.v1.VmmEvents;
 import io.grpc.Channel;
 import io.grpc.Context;
 import io.grpc.Server;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.time.Duration;
+import java.util.EnumSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -51,6 +59,9 @@ final class FakeAgent {
   final Set<String> blobs = ConcurrentHashMap.newKeySet();
   final List<Assignment> assignments = new CopyOnWriteArrayList<>();
 
+  /** All that has come down its Sync streams after the welcomes, in order. */
+  final List<SyncResponse> heard = new CopyOnWriteArrayList<>();
+
   /** The blobs that are being read, and so are not removed. */
   final Set<String> busyBlobs = ConcurrentHashMap.newKeySet();
 
@@ -68,7 +79,7 @@ final class FakeAgent {
   private volatile ClientStream<SyncResponse, SyncRequest> sync;
   private Workers workers = new Workers();
 
-  FakeAgent(TestCluster cluster, String id, int cpus) {
+  FakeAgent(TestCluster cluster, String id, int number, int cpus) {
     this.cluster = cluster;
     this.id = id;
     this.migrations = new FakeMigrations(this, cluster.guests);
@@ -78,6 +89,8 @@ final class FakeAgent {
             .setCapacity(
                 Room.newBuilder().setCpus(cpus).setMemoryBytes(cpus * 1024L * TestCluster.MIB))
             .setDriver(Driver.QEMU)
+            .addAllCapabilities(EnumSet.range(Capability.NETWORKS, Capability.CORE_DUMP))
+            .setNetworking(HostNetworking.newBuilder().setAddress("192.0.2." + number).setMtu(1500))
             .setCpu(CpuModel.newBuilder().setVendor("emulated").addFeatures("sse2"))
             .setVmmVersion("7.2.1");
   }
@@ -144,6 +157,25 @@ final class FakeAgent {
     report(report.build());
   }
 
+  /** Changes a VM's spec by itself, as when a guest lets go late, and reports it. */
+  void revise(Vm vm, VmSpec spec) {
+    happen(vm, report -> report.setSpec(spec).setSpecRevision(report.getSpecRevision() + 1));
+  }
+
+  void announce(Vm vm, VmmEvents.Builder events) {
+    send(
+        SyncRequest.newBuilder()
+            .setVmm(VmmNews.newBuilder().setVmId(vm.getId()).setEvents(events)));
+  }
+
+  /** Returns the last that it has heard of any network's members. */
+  NetworkMembers members() {
+    return heard.stream()
+        .filter(SyncResponse::hasNetwork)
+        .map(SyncResponse::getNetwork)
+        .reduce(NetworkMembers.getDefaultInstance(), (_, later) -> later);
+  }
+
   void report(VmReport report) {
     send(SyncRequest.newBuilder().setReport(report));
   }
@@ -197,9 +229,12 @@ final class FakeAgent {
   private void listen(ClientStream<SyncResponse, SyncRequest> stream, Workers own) {
     try {
       while (true) {
-        Assignment assignment = stream.expect("an assignment").getAssignment();
-        assignments.add(assignment);
-        own.start("order", () -> obey(assignment));
+        SyncResponse message = stream.expect("an assignment");
+        heard.add(message);
+        if (message.hasAssignment()) {
+          assignments.add(message.getAssignment());
+          own.start("order", () -> obey(message.getAssignment()));
+        }
       }
     } catch (DroverException _) {
       // The stream is over, and the test decides when to open another.
@@ -232,7 +267,7 @@ final class FakeAgent {
               .clearOrderError();
       failure.ifPresentOrElse(
           e -> report.setState(Vm.State.CRASHED).setOrderError(e.toStatus()),
-          () -> carryOut(assignment.getOrder().getVerb(), report));
+          () -> carryOut(assignment, report));
       vms.put(assignment.getVmId(), report.build());
     }
     report(lastReport(assignment));
@@ -246,8 +281,20 @@ final class FakeAgent {
     return vms.getOrDefault(assignment.getVmId(), VmReport.getDefaultInstance());
   }
 
-  private static void carryOut(Order.Verb verb, VmReport.Builder report) {
+  private static VmSpec specOf(Assignment assignment, VmReport.Builder report) {
+    return report.getSpecRevision() > assignment.getSpecRevision()
+        ? report.getSpec()
+        : assignment.getSpec();
+  }
+
+  private static void carryOut(Assignment assignment, VmReport.Builder report) {
+    Order.Verb verb = assignment.getOrder().getVerb();
     switch (verb) {
+      case CHANGE ->
+          report
+              .setSpec(Changes.apply(specOf(assignment, report), assignment.getOrder().getChange()))
+              .setSpecRevision(
+                  Math.max(report.getSpecRevision(), assignment.getSpecRevision()) + 1);
       case START, REBOOT, RESTORE ->
           report
               .setState(Vm.State.RUNNING)

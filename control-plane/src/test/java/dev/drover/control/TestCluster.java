@@ -18,9 +18,11 @@ import dev.drover.control.authority.CertificateAuthority;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.scheduling.Rooms;
 import dev.drover.control.store.Ids;
+import dev.drover.control.store.LeaseTable.Lease;
+import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
-import dev.drover.control.vms.VmRecords;
+import dev.drover.control.vms.Holdings;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
@@ -54,6 +56,8 @@ import dev.drover.v1.ImageServiceGrpc.ImageServiceBlockingStub;
 import dev.drover.v1.ImportImageHeader;
 import dev.drover.v1.ImportImageRequest;
 import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.Network;
+import dev.drover.v1.Nic;
 import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc;
 import dev.drover.v1.OperationServiceGrpc.OperationServiceBlockingStub;
@@ -80,7 +84,9 @@ import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.BeforeEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
 
-/** A real control plane in process, with fake agents. After each test it checks the hosts' room. */
+/**
+ * A real control plane in process, with fake agents. After each test it checks all room and leases.
+ */
 final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   static final long MIB = 1 << 20;
   static final int KEPT_EVENTS = 2000;
@@ -122,13 +128,18 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   @Override
   public void afterEach(ExtensionContext context) throws IOException {
     try {
-      var _ = store.read(TestCluster::checkRoom);
+      checkHoldings();
     } finally {
       stop();
       agents.forEach(FakeAgent::kill);
       grpc.afterEach(context);
       DurableFiles.deleteTree(directory);
     }
+  }
+
+  void checkHoldings() {
+    var _ = store.read(TestCluster::checkRoom);
+    var _ = store.read(TestCluster::checkLeases);
   }
 
   /** Restarts the control plane, and has the agents that are alive connect to it again. */
@@ -208,7 +219,9 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
 
   @CanIgnoreReturnValue
   FakeAgent addHost(String hostName, int cpus) {
-    var agent = new FakeAgent(this, idIn(invited().join(joining(hostName).build())), cpus);
+    var agent =
+        new FakeAgent(
+            this, idIn(invited().join(joining(hostName).build())), agents.size() + 1, cpus);
     agents.add(agent);
     agent.start();
     return agent;
@@ -381,6 +394,26 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
     store.close();
   }
 
+  /** Each NIC has a lease of its own, no other lease exists, and each network counts its own. */
+  private static List<Nic> checkLeases(Transaction tx) {
+    List<Nic> held =
+        tx.vms().page(Page.Request.first(Integer.MAX_VALUE - 1), _ -> true).items().stream()
+            .flatMap(record -> Holdings.nicsOf(record).stream())
+            .toList();
+    List<Lease> leases = new ArrayList<>(tx.leases().on(""));
+    for (Network network : tx.networks().all()) {
+      List<Lease> own = tx.leases().on(network.getId());
+      assertThat(own).hasSize(network.getUsedAddresses());
+      leases.addAll(own);
+    }
+    assertThat(leases)
+        .extracting(Lease::mac)
+        .containsExactlyInAnyOrderElementsOf(held.stream().map(Nic::getMac).toList());
+    assertThat(held.stream().map(Nic::getAddress).filter(address -> !address.isEmpty()))
+        .doesNotHaveDuplicates();
+    return held;
+  }
+
   /** Each host holds exactly the room of its VMs and of those on their way, within its capacity. */
   private static List<Host> checkRoom(Transaction tx) {
     List<Host> hosts = tx.hosts().all();
@@ -392,11 +425,12 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
               .filter(migration -> migration.getInvolvedHostIdsList().contains(host.getId()))
               .map(migration -> migration.getAssignment().getSpec());
       Room held =
-          Stream.concat(placed.stream().map(VmRecords::roomOf), arriving.map(Rooms::of))
+          Stream.concat(placed.stream().map(Holdings::roomOf), arriving.map(Rooms::of))
               .reduce(Room.getDefaultInstance(), Rooms::plus);
       assertThat(host.getAllocated()).as("room held on " + host.getName()).isEqualTo(held);
       assertThat(host.getVmCount()).isEqualTo(placed.size());
       assertThat(held.getCpus()).isLessThanOrEqualTo(host.getCapacity().getCpus());
+      assertThat(held.getMemoryBytes()).isLessThanOrEqualTo(host.getCapacity().getMemoryBytes());
     }
     return hosts;
   }

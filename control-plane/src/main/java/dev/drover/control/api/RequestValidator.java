@@ -9,11 +9,11 @@ import build.buf.protovalidate.ValidatorFactory;
 import build.buf.protovalidate.Violation;
 import build.buf.protovalidate.exceptions.ValidationException;
 import build.buf.validate.FieldPathElement;
-import com.google.common.base.Ascii;
 import com.google.common.base.Suppliers;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.Descriptors.FieldDescriptor;
 import com.google.protobuf.Message;
+import dev.drover.control.text.Quotes;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.CreateJoinTokenRequest;
@@ -38,7 +38,6 @@ import java.util.stream.Stream;
  */
 public final class RequestValidator implements ServerInterceptor {
   private static final int MOST_VIOLATIONS_TOLD = 3;
-  private static final int LONGEST_QUOTE = 70;
 
   private final Supplier<Validator> validator =
       Suppliers.memoize(() -> ValidatorFactory.newBuilder().build());
@@ -124,7 +123,7 @@ public final class RequestValidator implements ServerInterceptor {
     String subject =
         details.getForKey()
             ? "key in " + field
-            : textAt(path, request).map(text -> field + " " + quote(text)).orElse(field);
+            : textAt(path, request).map(text -> field + " " + Quotes.of(text)).orElse(field);
     return "invalid %s: %s".formatted(subject, details.getMessage());
   }
 
@@ -150,12 +149,9 @@ public final class RequestValidator implements ServerInterceptor {
   private static String nameOf(FieldPathElement element) {
     return switch (element.getSubscriptCase()) {
       case INDEX -> "%s[%d]".formatted(element.getFieldName(), element.getIndex());
-      case STRING_KEY -> "%s[%s]".formatted(element.getFieldName(), quote(element.getStringKey()));
+      case STRING_KEY ->
+          "%s[%s]".formatted(element.getFieldName(), Quotes.of(element.getStringKey()));
       default -> element.getFieldName();
     };
-  }
-
-  private static String quote(String text) {
-    return "'" + Ascii.truncate(text, LONGEST_QUOTE, "...").replaceAll("\\p{Cntrl}", "?") + "'";
   }
 }

@@ -1,41 +1,52 @@
 package dev.drover.control.api;
 
 import com.google.protobuf.Message;
+import dev.drover.control.changes.Reconfigurations;
+import dev.drover.control.machines.Machines;
 import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.pulls.Pulls;
-import dev.drover.control.records.VmRecord;
 import dev.drover.control.snapshots.Starts;
-import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.vms.Command;
-import dev.drover.control.vms.Launches;
 import dev.drover.control.vms.VmChanges;
 import dev.drover.transport.streams.Calls;
+import dev.drover.v1.AttachDeviceRequest;
 import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.CloneVmResponse;
+import dev.drover.v1.Counters;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
 import dev.drover.v1.DescribeLaunchRequest;
+import dev.drover.v1.DetachDeviceRequest;
+import dev.drover.v1.DumpCoreRequest;
+import dev.drover.v1.DumpCoreResponse;
+import dev.drover.v1.GetCountersRequest;
 import dev.drover.v1.GetVmRequest;
 import dev.drover.v1.Launch;
+import dev.drover.v1.ListDevicesRequest;
+import dev.drover.v1.ListDevicesResponse;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
 import dev.drover.v1.Operation;
 import dev.drover.v1.PauseVmRequest;
+import dev.drover.v1.PressPowerButtonRequest;
+import dev.drover.v1.PressPowerButtonResponse;
 import dev.drover.v1.RebootVmRequest;
+import dev.drover.v1.ResizeVmRequest;
 import dev.drover.v1.RestoreVmRequest;
 import dev.drover.v1.ResumeVmRequest;
+import dev.drover.v1.SendNmiRequest;
+import dev.drover.v1.SendNmiResponse;
 import dev.drover.v1.StartVmRequest;
 import dev.drover.v1.StopVmRequest;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmServiceGrpc.VmServiceImplBase;
 import io.grpc.stub.StreamObserver;
-import java.util.function.Function;
-import java.util.function.Predicate;
+import java.util.function.BiFunction;
 
 /** Serves {@code drover.v1.VmService}. */
 public final class VmApi extends VmServiceImplBase {
@@ -44,7 +55,8 @@ public final class VmApi extends VmServiceImplBase {
   private final Pulls pulls;
   private final Migrations migrations;
   private final Starts starts;
-  private final Launches launches;
+  private final Reconfigurations reconfigurations;
+  private final Machines machines;
   private final OperationFeed feed;
   private final OpenStreams streams;
 
@@ -54,7 +66,8 @@ public final class VmApi extends VmServiceImplBase {
       Pulls pulls,
       Migrations migrations,
       Starts starts,
-      Launches launches,
+      Reconfigurations reconfigurations,
+      Machines machines,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
@@ -62,7 +75,8 @@ public final class VmApi extends VmServiceImplBase {
     this.pulls = pulls;
     this.migrations = migrations;
     this.starts = starts;
-    this.launches = launches;
+    this.reconfigurations = reconfigurations;
+    this.machines = machines;
     this.feed = feed;
     this.streams = streams;
   }
@@ -74,12 +88,12 @@ public final class VmApi extends VmServiceImplBase {
 
   @Override
   public void getVm(GetVmRequest request, StreamObserver<Vm> reply) {
-    Calls.unary(reply, () -> store.read(tx -> tx.vms().resolve(request.getVm())).getVm());
+    Calls.unary(reply, () -> resolve(request.getVm()));
   }
 
   @Override
   public void listVms(ListVmsRequest request, StreamObserver<ListVmsResponse> reply) {
-    Calls.unary(reply, () -> store.read(tx -> list(tx, request)));
+    Calls.unary(reply, () -> store.read(tx -> VmList.page(tx, request)));
   }
 
   @Override
@@ -152,16 +166,57 @@ public final class VmApi extends VmServiceImplBase {
 
   @Override
   public void restoreVm(RestoreVmRequest request, StreamObserver<Operation> reply) {
-    Calls.unary(
-        reply,
-        () ->
-            Operations.begin(
-                store, request.getRequestId(), request, tx -> starts.beginRestore(tx, request)));
+    begin(request, request.getRequestId(), starts::beginRestore, reply);
+  }
+
+  @Override
+  public void resizeVm(ResizeVmRequest request, StreamObserver<Operation> reply) {
+    begin(request, request.getRequestId(), reconfigurations::resize, reply);
+  }
+
+  @Override
+  public void attachDevice(AttachDeviceRequest request, StreamObserver<Operation> reply) {
+    begin(request, request.getRequestId(), reconfigurations::attach, reply);
+  }
+
+  @Override
+  public void detachDevice(DetachDeviceRequest request, StreamObserver<Operation> reply) {
+    begin(request, request.getRequestId(), reconfigurations::detach, reply);
+  }
+
+  @Override
+  public void listDevices(ListDevicesRequest request, StreamObserver<ListDevicesResponse> reply) {
+    Calls.unary(reply, () -> Reconfigurations.devicesOf(resolve(request.getVm())));
   }
 
   @Override
   public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
-    Calls.unary(reply, () -> launches.describe(request.getVm()));
+    Calls.unary(reply, () -> machines.describeLaunch(request));
+  }
+
+  @Override
+  public void getCounters(GetCountersRequest request, StreamObserver<Counters> reply) {
+    Calls.unary(reply, () -> machines.counters(request));
+  }
+
+  @Override
+  public void sendNmi(SendNmiRequest request, StreamObserver<SendNmiResponse> reply) {
+    Calls.unary(reply, () -> machines.sendNmi(request));
+  }
+
+  @Override
+  public void pressPowerButton(
+      PressPowerButtonRequest request, StreamObserver<PressPowerButtonResponse> reply) {
+    Calls.unary(reply, () -> machines.pressPowerButton(request));
+  }
+
+  @Override
+  public void dumpCore(DumpCoreRequest request, StreamObserver<DumpCoreResponse> reply) {
+    streams.serverStreaming(reply, reader -> machines.dumpCore(request, reader));
+  }
+
+  private Vm resolve(String reference) {
+    return store.read(tx -> tx.vms().resolve(reference)).getVm();
   }
 
   private void order(
@@ -171,25 +226,19 @@ public final class VmApi extends VmServiceImplBase {
       String requestId,
       String etag,
       StreamObserver<Operation> reply) {
-    Function<Transaction, Operation> change =
-        tx -> changes.order(tx, VmChanges.target(tx, vm, etag), command, requestId);
-    Calls.unary(reply, () -> Operations.begin(store, requestId, request, change));
+    begin(
+        request,
+        requestId,
+        (tx, _) -> changes.order(tx, VmChanges.target(tx, vm, etag), command, requestId),
+        reply);
   }
 
-  private static ListVmsResponse list(Transaction tx, ListVmsRequest request) {
-    Paging paging = Paging.of(tx, "vms", request.getPageSize(), request.getPageToken());
-    Predicate<VmRecord> selected =
-        record -> Paging.selects(request.getSelectorMap(), record.getVm().getLabelsMap());
-    Page<VmRecord> page =
-        request.getHost().isEmpty()
-            ? tx.vms().page(paging.request(), selected)
-            : tx.vms()
-                .pageOnHost(
-                    tx.hosts().resolve(request.getHost()).getId(), paging.request(), selected);
-    return ListVmsResponse.newBuilder()
-        .addAllVms(page.map(VmRecord::getVm).items())
-        .setNextPageToken(paging.tokenAfter(page))
-        .setRevision(paging.revision())
-        .build();
+  private <R extends Message> void begin(
+      R request,
+      String requestId,
+      BiFunction<Transaction, R, Operation> start,
+      StreamObserver<Operation> reply) {
+    Calls.unary(
+        reply, () -> Operations.begin(store, requestId, request, tx -> start.apply(tx, request)));
   }
 }

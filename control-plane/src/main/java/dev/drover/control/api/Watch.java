@@ -40,6 +40,7 @@ final class Watch {
     sendAll(ResourceKind.HOST, Transaction::hosts, revision);
     sendAll(ResourceKind.IMAGE, Transaction::images, revision);
     sendAll(ResourceKind.SNAPSHOT, Transaction::snapshots, revision);
+    sendAll(ResourceKind.NETWORK, Transaction::networks, revision);
     sendAll(ResourceKind.VM, Transaction::vms, revision);
     sendAll(ResourceKind.OPERATION, Transaction::operations, revision);
     stream.send(Event.newBuilder().setType(Event.Type.SYNCED).setRevision(revision).build());
@@ -57,7 +58,7 @@ final class Watch {
         List<Event> events = store.read(tx -> tx.events().after(after, BATCH));
         for (Event event : events) {
           cursor = event.getRevision();
-          if (selector.test(event) && cursor > listedAhead.getOrDefault(event.getId(), 0L)) {
+          if (selector.test(event) && !wasListed(event)) {
             stream.send(event);
           }
         }
@@ -66,6 +67,11 @@ final class Watch {
         }
       }
     }
+  }
+
+  /** A VMM's event has its VM's id, but the listed VM does not stand for it. */
+  private boolean wasListed(Event event) {
+    return !event.hasVmm() && event.getRevision() <= listedAhead.getOrDefault(event.getId(), 0L);
   }
 
   private void sendAll(

@@ -3,7 +3,6 @@ package dev.drover.control.console;
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.store.Store;
 import dev.drover.control.vms.Refusals;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.ConsoleOutput;
@@ -12,8 +11,6 @@ import dev.drover.v1.ReadConsoleLogRequest;
 import dev.drover.v1.ReadVmmLogRequest;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmmOutput;
-import io.grpc.Channel;
-import java.util.function.Function;
 
 /** Streams a VM's logs from its host, no faster than the reader takes them. */
 public final class LogRelay {
@@ -28,8 +25,8 @@ public final class LogRelay {
   public void sendConsoleLog(ReadConsoleLogRequest request, ServerStream<?, ConsoleOutput> reader) {
     Vm vm = placed(request.getVm());
     ReadConsoleLogRequest byId = request.toBuilder().setVm(vm.getId()).build();
-    relay(
-        vm,
+    agents.relay(
+        vm.getHostId(),
         host -> ClientStream.open(ConsoleServiceGrpc.newStub(host)::readConsoleLog, byId),
         reader);
   }
@@ -37,8 +34,10 @@ public final class LogRelay {
   public void sendVmmLog(ReadVmmLogRequest request, ServerStream<?, VmmOutput> reader) {
     Vm vm = placed(request.getVm());
     ReadVmmLogRequest byId = request.toBuilder().setVm(vm.getId()).build();
-    relay(
-        vm, host -> ClientStream.open(ConsoleServiceGrpc.newStub(host)::readVmmLog, byId), reader);
+    agents.relay(
+        vm.getHostId(),
+        host -> ClientStream.open(ConsoleServiceGrpc.newStub(host)::readVmmLog, byId),
+        reader);
   }
 
   private Vm placed(String reference) {
@@ -47,18 +46,5 @@ public final class LogRelay {
       throw Refusals.wrongState(vm, "read the log of");
     }
     return vm;
-  }
-
-  /** The call to the host is made in the reader's context, so it ends when the reader goes. */
-  private <T> void relay(
-      Vm vm, Function<Channel, ClientStream<T, ?>> opening, ServerStream<?, T> reader) {
-    ClientStream<T, ?> log = agents.open(vm.getHostId(), opening);
-    try (log) {
-      for (T piece = log.receive(); piece != null; piece = log.receive()) {
-        reader.send(piece);
-      }
-    } catch (DroverException e) {
-      throw agents.explain(vm.getHostId(), e);
-    }
   }
 }

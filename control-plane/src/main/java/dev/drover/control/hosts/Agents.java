@@ -11,6 +11,8 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.control.store.Store;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.streams.ClientStream;
+import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.Host;
 import io.github.resilience4j.circuitbreaker.CallNotPermittedException;
 import io.github.resilience4j.circuitbreaker.CircuitBreaker;
@@ -97,6 +99,22 @@ public final class Agents implements AutoCloseable {
       throw unreachable(hostId, "its last calls failed", e);
     } catch (StatusRuntimeException | DroverException e) {
       throw explain(hostId, DroverException.from(e));
+    }
+  }
+
+  /**
+   * Passes a host's stream on, no faster than {@code reader} takes it. The call to the host is made
+   * in the reader's context, so it ends when the reader goes.
+   */
+  public <T> void relay(
+      String hostId, Function<Channel, ClientStream<T, ?>> opening, ServerStream<?, T> reader) {
+    ClientStream<T, ?> stream = open(hostId, opening);
+    try (stream) {
+      for (T piece = stream.receive(); piece != null; piece = stream.receive()) {
+        reader.send(piece);
+      }
+    } catch (DroverException e) {
+      throw explain(hostId, e);
     }
   }
 

@@ -4,7 +4,9 @@ import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 
 import dev.drover.agent.v1.Assignment;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.Network;
 import java.time.Duration;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
@@ -51,6 +53,24 @@ public final class HostLinks {
     if (link != null) {
       link.offer(assignment);
     }
+  }
+
+  /** Keeps a host told of networks that none of its assignments names, as long as it is on them. */
+  public void follow(String hostId, List<Network> networks) {
+    HostLink link = open.get(hostId);
+    if (link != null) {
+      link.follow(networks);
+    }
+  }
+
+  /** Has the hosts on a network told again who is on it. */
+  public void networkChanged(String networkId) {
+    open.values().forEach(link -> link.networkChanged(networkId));
+  }
+
+  /** Has every host on a network told again where the others are. */
+  public void addressesChanged() {
+    open.values().forEach(HostLink::addressesChanged);
   }
 
   /** Counts from this process's start at the earliest, which is a host's grace after a restart. */

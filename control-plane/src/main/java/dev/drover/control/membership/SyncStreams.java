@@ -15,6 +15,8 @@ import dev.drover.control.hosts.HostLink;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.images.Inventory;
+import dev.drover.control.machines.Announcements;
+import dev.drover.control.networks.Briefing;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
@@ -74,7 +76,7 @@ public final class SyncStreams {
     try (var sender = new Workers()) {
       Host host = store.write(tx -> greet(tx, link, first.getHello()));
       log.info("Host {} connected, and listens on {}", host.getName(), host.getAddress());
-      sender.start("assignments to " + host.getName(), () -> sendAssignments(link, stream));
+      sender.start("assignments to " + host.getName(), () -> sendNews(link, stream));
       for (SyncRequest message = stream.receive(); message != null; message = stream.receive()) {
         link.heard();
         apply(link, message);
@@ -87,11 +89,19 @@ public final class SyncStreams {
   /** One write, so that the full set of assignments and later changes reach the link in order. */
   private Host greet(Transaction tx, HostLink link, Hello hello) {
     String hostId = link.hostId();
-    Host described = describe(Enrollment.member(tx, hostId), hello, strays(tx, hostId, hello));
+    Host known = Enrollment.member(tx, hostId);
+    Host described = describe(known, hello, strays(tx, hostId, hello));
     Timestamp now = Timestamps.fromMillis(tx.now().toEpochMilli());
     Host host = hosts.save(tx, described.toBuilder().setConnectTime(now).build(), "connected");
     links.open(link);
     tx.afterCommit(() -> onConnected.accept(hostId));
+    if (!known.getAddress().equals(host.getAddress())
+        || !known.getNetworking().equals(host.getNetworking())) {
+      tx.afterCommit(links::addressesChanged);
+    }
+    tx.migrations().all().stream()
+        .filter(migration -> migration.getInvolvedHostIdsList().contains(hostId))
+        .forEach(migration -> placements.expect(tx, hostId, migration.getAssignment()));
     Inventory.replace(tx, hostId, hello.getBlobs().getDigestsList());
     hello.getVmsList().forEach(report -> reports.apply(tx, hostId, report));
     for (VmRecord record : tx.vms().onHost(hostId)) {
@@ -108,6 +118,7 @@ public final class SyncStreams {
       case BLOBS ->
           whileCurrent(
               link, tx -> Inventory.replace(tx, hostId, message.getBlobs().getDigestsList()));
+      case VMM -> whileCurrent(link, tx -> Announcements.record(tx, hostId, message.getVmm()));
       case HELLO ->
           throw new DroverException(INVALID_REQUEST, "a Sync stream has only one `hello`");
       case HEARTBEAT, KIND_NOT_SET -> {}
@@ -124,12 +135,15 @@ public final class SyncStreams {
         });
   }
 
-  private void sendAssignments(HostLink link, ServerStream<SyncRequest, SyncResponse> stream)
+  private void sendNews(HostLink link, ServerStream<SyncRequest, SyncResponse> stream)
       throws InterruptedException {
     try {
       stream.send(welcome);
+      var briefing = new Briefing(store, link);
       while (true) {
-        for (Assignment assignment : link.take()) {
+        HostLink.News news = link.take();
+        news.networkIds().forEach(id -> briefing.on(id).forEach(stream::send));
+        for (Assignment assignment : news.assignments()) {
           stream.send(SyncResponse.newBuilder().setAssignment(assignment).build());
         }
       }
@@ -150,6 +164,11 @@ public final class SyncStreams {
         .setDriverReason(hello.getDriverReason())
         .setVmmVersion(hello.getVmmVersion())
         .setAgentVersion(hello.getAgentVersion())
+        .clearVmmFeatures()
+        .addAllVmmFeatures(hello.getVmmFeaturesList())
+        .clearCapabilities()
+        .addAllCapabilitiesValue(hello.getCapabilitiesValueList())
+        .setNetworking(hello.getNetworking())
         .clearStrayVmIds()
         .addAllStrayVmIds(strays)
         .build();

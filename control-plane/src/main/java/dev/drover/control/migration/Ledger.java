@@ -17,16 +17,20 @@ import dev.drover.control.scheduling.Decision;
 import dev.drover.control.scheduling.Demand;
 import dev.drover.control.scheduling.Rooms;
 import dev.drover.control.store.Transaction;
+import dev.drover.control.vms.Assignments;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.Refusals;
 import dev.drover.control.vms.VmRecords;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.Host;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.MigrationProgress.Phase;
+import dev.drover.v1.Network;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Vm;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Set;
 import java.util.function.UnaryOperator;
 
@@ -47,10 +51,19 @@ final class Ledger {
     if (vm.getState() != Vm.State.RUNNING && vm.getState() != Vm.State.PAUSED) {
       throw Refusals.wrongState(vm, "migrate");
     }
-    Host destination = reserveDestination(tx, vm, to);
+    Devices.requirePortable(vm.getSpec(), "migrate", vm.getName());
+    Assignment assignment = Assignments.of(tx, record);
+    Host destination = reserveDestination(tx, vm, assignment.getNetworksList(), to);
+    placements.expect(tx, destination.getId(), assignment);
     Operation.Builder operation = Operations.draft(Operation.Kind.MIGRATE_VM, vm, requestId);
     tx.migrations()
-        .save(Steps.begin(operation.getId(), record, tx.nextEpoch(), destination.getId()));
+        .save(
+            Steps.begin(
+                operation.getId(),
+                assignment,
+                tx.nextEpoch(),
+                vm.getHostId(),
+                destination.getId()));
     tx.vms()
         .save(
             VmRecords.migrating(record, operation.getId()),
@@ -99,6 +112,7 @@ final class Ledger {
   /** A destination's room is held until it has confirmed that it has dropped its copy. */
   void recordConclusion(Transaction tx, String id, String hostId) {
     MigrationRecord migration = advance(tx, id, stored -> Steps.concluded(stored, hostId));
+    placements.announce(tx, migration.getAssignment());
     if (hostId.equals(migration.getDestinationHostId())) {
       Assignment vm = migration.getAssignment();
       hosts.release(tx, hostId, Rooms.of(vm.getSpec()), vm.getName());
@@ -138,7 +152,7 @@ final class Ledger {
     }
   }
 
-  private Host reserveDestination(Transaction tx, Vm vm, String to) {
+  private Host reserveDestination(Transaction tx, Vm vm, List<Network> networks, String to) {
     Host source = tx.hosts().get(vm.getHostId());
     Hosts.requireReachable(source);
     // A host that has yet to clean up after an earlier move still has files of this VM.
@@ -146,7 +160,10 @@ final class Ledger {
     tx.migrations().ofVm(vm.getId()).forEach(old -> avoided.addAll(old.getInvolvedHostIdsList()));
     String requestedId = to.isEmpty() ? "" : eligible(tx.hosts().resolve(to), vm, avoided).getId();
     Decision decision =
-        hosts.reserve(tx, Demand.toMove(vm, source, requestedId, avoided), vm.getName());
+        hosts.reserve(
+            tx,
+            Demand.toMove(vm, source, requestedId).avoiding(avoided).carrying(networks),
+            vm.getName());
     String refusal =
         "cannot migrate VM '%s' from %s: %s"
             .formatted(vm.getName(), source.getName(), decision.explanation().getSummary());

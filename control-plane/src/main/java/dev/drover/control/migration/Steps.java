@@ -5,12 +5,11 @@ import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 import static dev.drover.v1.ErrorReason.WRONG_STATE;
 
 import com.google.rpc.Status;
+import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.MigrationKey;
 import dev.drover.agent.v1.MigrationOutcome;
 import dev.drover.control.records.MigrationRecord;
 import dev.drover.control.records.MigrationRecord.Step;
-import dev.drover.control.records.VmRecord;
-import dev.drover.control.vms.VmRecords;
 import dev.drover.transport.errors.DroverException;
 import java.util.List;
 
@@ -31,11 +30,12 @@ import java.util.List;
 final class Steps {
   private Steps() {}
 
-  static MigrationRecord begin(String operationId, VmRecord vm, long epoch, String destinationId) {
+  static MigrationRecord begin(
+      String operationId, Assignment vm, long epoch, String sourceId, String destinationId) {
     return MigrationRecord.newBuilder()
         .setOperationId(operationId)
-        .setAssignment(VmRecords.assignmentOf(vm).toBuilder().setEpoch(epoch))
-        .setSourceHostId(vm.getVm().getHostId())
+        .setAssignment(vm.toBuilder().setEpoch(epoch))
+        .setSourceHostId(sourceId)
         .setDestinationHostId(destinationId)
         .addInvolvedHostIds(destinationId)
         .setStep(Step.EXPECT)

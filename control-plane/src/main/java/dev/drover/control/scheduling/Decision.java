@@ -3,6 +3,7 @@ package dev.drover.control.scheduling;
 import dev.drover.v1.Host;
 import dev.drover.v1.Scheduling;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
@@ -35,9 +36,9 @@ public record Decision(Optional<Host> host, Scheduling explanation) {
     return new Decision(Optional.of(host), Scheduling.newBuilder().setSummary(summary).build());
   }
 
-  static Decision nowhere(String why, Map<Filter, Integer> rejected) {
+  static Decision nowhere(String why, Map<Filter, List<Host>> rejected) {
     Scheduling.Builder explanation = Scheduling.newBuilder().setSummary("no host fits: " + why);
-    rejected.forEach((filter, count) -> explanation.putRejectedHosts(filter.key(), count));
+    rejected.forEach((filter, hosts) -> explanation.putRejectedHosts(filter.key(), hosts.size()));
     return new Decision(Optional.empty(), explanation.build());
   }
 }

@@ -1,13 +1,16 @@
 package dev.drover.control.scheduling;
 
+import static java.util.Comparator.comparing;
 import static java.util.stream.Collectors.joining;
 
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
+import dev.drover.transport.hardware.Capabilities;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Host;
 import dev.drover.v1.Room;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
@@ -21,6 +24,8 @@ enum Filter {
   HOST("ruled out"),
   DRIVER("with another driver"),
   CPU_MODEL("with another kind of CPU"),
+  CAPABILITIES("without a capability"),
+  MTU("with too small an MTU"),
   LABELS("without the labels"),
   CPUS("with too few free CPUs"),
   MEMORY("with too little free memory");
@@ -44,9 +49,16 @@ enum Filter {
     return Choices.format(this);
   }
 
-  /** Describes how many hosts it turned down. */
-  String tally(int hosts) {
-    return hosts + " " + phrase;
+  /**
+   * Describes the hosts that it turned down, with an example where a count alone tells too little.
+   */
+  String tally(List<Host> hosts, Demand demand) {
+    String count = hosts.size() + " " + phrase;
+    if (this != CAPABILITIES && this != MTU) {
+      return count;
+    }
+    Host example = Collections.min(hosts, comparing(Host::getName));
+    return "%s: %s %s".formatted(count, example.getName(), explain(example, demand));
   }
 
   private boolean passes(Host host, boolean connected, Demand demand) {
@@ -59,6 +71,8 @@ enum Filter {
       case CPU_MODEL ->
           demand.cpu().getVendor().isEmpty()
               || (hasVendor(host, demand) && lackedFeatures(host, demand).isEmpty());
+      case CAPABILITIES -> Capabilities.lackOf(host, demand.capabilities()).isEmpty();
+      case MTU -> host.getNetworking().getMtu() >= demand.mtu();
       case LABELS -> host.getLabelsMap().entrySet().containsAll(demand.labels().entrySet());
       case CPUS -> Rooms.freeOn(host).getCpus() >= demand.room().getCpus();
       case MEMORY -> Rooms.freeOn(host).getMemoryBytes() >= demand.room().getMemoryBytes();
@@ -77,6 +91,10 @@ enum Filter {
                   vmm(host.getDriver(), host.getVmmVersion()),
                   vmm(demand.driver(), majorOf(demand.vmmVersion())));
       case CPU_MODEL -> explainCpu(host, demand);
+      case CAPABILITIES -> Capabilities.lackOf(host, demand.capabilities()).orElseThrow();
+      case MTU ->
+          "reaches other hosts with an MTU of %d, and the VM's networks need %d"
+              .formatted(host.getNetworking().getMtu(), demand.mtu());
       case LABELS -> "lacks some of the labels " + new TreeMap<>(demand.labels());
       case CPUS ->
           "has %d of its CPUs free, and the VM needs %d"

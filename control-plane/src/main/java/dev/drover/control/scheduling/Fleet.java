@@ -80,15 +80,18 @@ public final class Fleet {
       return Decision.chosen(preferred.get(), "which has its snapshot");
     }
     List<Host> fitting = new ArrayList<>();
-    Map<Filter, Integer> rejected = new EnumMap<>(Filter.class);
+    Map<Filter, List<Host>> rejected = new EnumMap<>(Filter.class);
     for (int seen = 0; seen < hosts.size() && fitting.size() < SAMPLE; seen++) {
       cursor = (cursor + 1) % hosts.size();
       Host host = hosts.get(cursor);
       firstFailed(host, demand)
-          .ifPresentOrElse(f -> rejected.merge(f, 1, Integer::sum), () -> fitting.add(host));
+          .ifPresentOrElse(
+              f -> rejected.computeIfAbsent(f, _ -> new ArrayList<>()).add(host),
+              () -> fitting.add(host));
     }
     if (fitting.isEmpty()) {
-      String why = requested.map(host -> refusal(host, demand)).orElseGet(() -> tally(rejected));
+      String why =
+          requested.map(host -> refusal(host, demand)).orElseGet(() -> tally(rejected, demand));
       return Decision.nowhere(why, rejected);
     }
     return Decision.chosen(
@@ -107,13 +110,13 @@ public final class Fleet {
     return host.getName() + " " + failed.explain(host, demand);
   }
 
-  private String tally(Map<Filter, Integer> rejected) {
+  private String tally(Map<Filter, List<Host>> rejected, Demand demand) {
     if (hosts.isEmpty()) {
       return "the cluster has no hosts";
     }
     String reasons =
         rejected.entrySet().stream()
-            .map(count -> count.getKey().tally(count.getValue()))
+            .map(each -> each.getKey().tally(each.getValue(), demand))
             .collect(joining(", "));
     return "of %d %s, %s".formatted(hosts.size(), hosts.size() == 1 ? "host" : "hosts", reasons);
   }

@@ -12,7 +12,6 @@ import dev.drover.control.images.BlobFetcher;
 import dev.drover.control.images.Intake;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.ExportSnapshotRequest;
@@ -56,15 +55,8 @@ public final class Exports {
     fetcher.fetch(hostId, needed.build(), _ -> {});
     ExportRequest order =
         ExportRequest.newBuilder().setSnapshot(snapshot).setRequest(request).build();
-    try (ClientStream<ExportSnapshotResponse, ExportRequest> export =
-        agents.open(
-            hostId, host -> ClientStream.open(ArchiveServiceGrpc.newStub(host)::export, order))) {
-      for (var piece = export.receive(); piece != null; piece = export.receive()) {
-        client.send(piece);
-      }
-    } catch (DroverException e) {
-      throw agents.explain(hostId, e);
-    }
+    agents.relay(
+        hostId, host -> ClientStream.open(ArchiveServiceGrpc.newStub(host)::export, order), client);
   }
 
   private void checkDirectory(String hostId, String path) {

@@ -21,6 +21,7 @@ import dev.drover.control.vms.Refusals;
 import dev.drover.control.vms.VmChanges;
 import dev.drover.control.vms.VmRecords;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.Image;
 import dev.drover.v1.Operation;
 import dev.drover.v1.SaveSnapshotRequest;
@@ -74,6 +75,7 @@ public final class Saves {
     if (!SAVABLE.contains(vm.getState())) {
       throw Refusals.wrongState(vm, "save");
     }
+    Devices.requirePortable(vm.getSpec(), "save", vm.getName());
     Hosts.requireReachable(tx.hosts().get(vm.getHostId()));
     String id = Ids.next();
     Snapshot draft =

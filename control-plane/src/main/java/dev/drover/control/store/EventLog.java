@@ -4,6 +4,9 @@ import static dev.drover.v1.ErrorReason.REVISION_TOO_OLD;
 
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.Event;
+import dev.drover.v1.ResourceKind;
+import dev.drover.v1.Vm;
+import dev.drover.v1.VmmEvents;
 import java.util.List;
 import java.util.function.Predicate;
 
@@ -48,6 +51,18 @@ public final class EventLog {
   public Page<Event> page(Page.Request request, Predicate<Event> wanted) {
     return new Listing<>(session, "events", Event.parser(), Listing.Order.NEWEST_EVENT_FIRST)
         .page(request, wanted);
+  }
+
+  /** Logs what the VMM of a VM has announced. It changes no resource, and has the VM's id. */
+  public void appendVmm(Vm vm, VmmEvents events, String message) {
+    append(
+        Event.newBuilder()
+            .setType(Event.Type.UPDATED)
+            .setKind(ResourceKind.VMM)
+            .setId(vm.getId())
+            .setName(vm.getName())
+            .setMessage(message)
+            .setVmm(events));
   }
 
   void append(Event.Builder change) {

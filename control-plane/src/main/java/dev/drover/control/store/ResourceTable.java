@@ -23,7 +23,7 @@ import java.util.stream.Stream;
 
 /** The resources of one kind. Every change made through it is one event with its own revision. */
 public abstract sealed class ResourceTable<T extends Message>
-    permits VmTable, HostTable, ImageTable, OperationTable, SnapshotTable {
+    permits VmTable, HostTable, ImageTable, OperationTable, SnapshotTable, NetworkTable {
   public static final int LONGEST_NAME = 63;
 
   private static final int NAME_SUFFIX = 6;

@@ -31,6 +31,14 @@ public final class Transaction {
     return new SnapshotTable(session);
   }
 
+  public NetworkTable networks() {
+    return new NetworkTable(session);
+  }
+
+  public LeaseTable leases() {
+    return new LeaseTable(session);
+  }
+
   public StagedTable staged() {
     return new StagedTable(session);
   }

@@ -3,6 +3,7 @@ package dev.drover.control.vms;
 import dev.drover.agent.v1.Order;
 import dev.drover.control.records.VmRecord;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.DetachDeviceRequest;
 import dev.drover.v1.Operation;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.StopVmRequest;
@@ -62,6 +63,22 @@ public record Command(Operation.Kind kind, Order order) {
     return new Command(Operation.Kind.RESTORE_VM, order(Order.Verb.RESTORE).build());
   }
 
+  public static Command resize() {
+    return new Command(Operation.Kind.RESIZE_VM, order(Order.Verb.CHANGE).build());
+  }
+
+  public static Command attach() {
+    return new Command(Operation.Kind.ATTACH_DEVICE, order(Order.Verb.CHANGE).build());
+  }
+
+  public static Command detach(DetachDeviceRequest request) {
+    Order.Builder order = order(Order.Verb.CHANGE);
+    if (request.hasTimeout()) {
+      order.setTimeout(request.getTimeout());
+    }
+    return new Command(Operation.Kind.DETACH_DEVICE, order.build());
+  }
+
   public static Command delete(boolean force) {
     return new Command(Operation.Kind.DELETE_VM, order(Order.Verb.DELETE).setForce(force).build());
   }
@@ -105,7 +122,12 @@ public record Command(Operation.Kind kind, Order order) {
             case RUNNING, PAUSED, STOPPED, CRASHED, FAILED -> Verdict.ORDER;
             default -> Verdict.REFUSE;
           };
-      case CHANGE, VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
+      case CHANGE ->
+          switch (state) {
+            case RUNNING, STOPPED, CRASHED -> Verdict.ORDER;
+            default -> Verdict.REFUSE;
+          };
+      case VERB_UNSPECIFIED, UNRECOGNIZED -> Verdict.REFUSE;
     };
   }
 

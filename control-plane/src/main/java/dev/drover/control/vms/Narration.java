@@ -1,10 +1,18 @@
 package dev.drover.control.vms;
 
+import static com.google.common.collect.ImmutableSet.toImmutableSet;
+
+import com.google.common.collect.Sets;
 import dev.drover.control.records.VmRecord;
+import dev.drover.transport.hardware.Devices;
+import dev.drover.v1.Device;
+import dev.drover.v1.Driver;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmRuntime;
+import dev.drover.v1.VmSpec;
 import java.util.Locale;
+import java.util.Set;
 
 /** Puts what happens to a VM into words, for events and operations. */
 final class Narration {
@@ -40,6 +48,21 @@ final class Narration {
     return "waiting for host '%s', which is unreachable".formatted(hostName);
   }
 
+  /** Says how a spec that a host has reported differs from the VM's. */
+  static String revision(Vm vm, VmSpec reported) {
+    Set<String> had = deviceIds(vm.getSpec(), vm.getDriver());
+    Set<String> has = deviceIds(reported, vm.getDriver());
+    if (!had.containsAll(has)) {
+      return "got the device " + String.join(", ", Sets.difference(has, had));
+    }
+    if (!has.containsAll(had)) {
+      return "let go of the device " + String.join(", ", Sets.difference(had, has));
+    }
+    return reported.hasLeaving() && !reported.getLeaving().equals(vm.getSpec().getLeaving())
+        ? "its guest has yet to let go"
+        : "changed its sizes";
+  }
+
   /**
    * Says what a host's report has changed. Reports may skip states, so it compares the two ends.
    */
@@ -69,5 +92,9 @@ final class Narration {
           default -> of(after.getReportedState());
         };
     return after.getReportedReason().isEmpty() ? what : what + ": " + after.getReportedReason();
+  }
+
+  private static Set<String> deviceIds(VmSpec spec, Driver driver) {
+    return Devices.of(spec, driver).stream().map(Device::getId).collect(toImmutableSet());
   }
 }

@@ -4,6 +4,10 @@ import static dev.drover.v1.ErrorReason.SNAPSHOT_MISMATCH;
 
 import dev.drover.agent.v1.Restoration;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.specs.Disks;
+import dev.drover.control.specs.HardwareRules;
+import dev.drover.control.specs.Sizes;
+import dev.drover.control.specs.VmSpecs;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
 import dev.drover.settings.GuestNames;
@@ -57,13 +61,15 @@ public final class Restorations {
   }
 
   /**
-   * Makes it that of a VM that exists, which keeps its placement, restart policy and cloud-init.
+   * Makes it that of a VM that exists, which keeps its placement, restart policy, cloud-init and
+   * leases.
    */
   static Restoration forRestore(Restoration restoration, VmRecord record) {
     Vm vm = record.getVm();
     VmSpec current = VmRecords.specWithUserData(record);
     VmSpec.Builder spec =
-        named(restoration.getSpec(), vm.getName()).setRestartPolicy(current.getRestartPolicy());
+        named(RestoredNics.ofVm(restoration.getSpec(), vm), vm.getName())
+            .setRestartPolicy(current.getRestartPolicy());
     if (current.hasPlacement()) {
       spec.setPlacement(current.getPlacement());
     }
@@ -75,7 +81,7 @@ public final class Restorations {
       }
       spec.setCloudInit(current.getCloudInit());
     }
-    Disks.requireSlots(spec.build(), restoration.getContent().getBase());
+    Disks.requireSlots(spec.build(), restoration.getContent().getBase().getFilesList());
     return restoration.toBuilder()
         .setSpec(spec)
         .setNewIdentity(!isOwn(restoration.getContent(), vm))
@@ -120,6 +126,10 @@ public final class Restorations {
       spec.setCpus(VmSpecs.cpus(Integer.toUnsignedLong(options.getCpus())));
     }
     if (options.getMemoryBytes() != 0) {
+      if (saved.getZonesCount() > 0) {
+        throw Sizes.impossible(
+            "the snapshot's memory is the sum of its zones; leave the memory out, and resize a zone afterwards");
+      }
       spec.setMemoryBytes(VmSpecs.memory(options.getMemoryBytes()));
     }
     if (options.getStorageBytes() != 0) {
@@ -137,6 +147,7 @@ public final class Restorations {
     if (spec.getStorageBytes() < saved.getStorageBytes()) {
       throw shrinks(new DataSize(saved.getStorageBytes()) + " of storage");
     }
+    HardwareRules.requireFit(spec.build());
     return spec.build();
   }
 

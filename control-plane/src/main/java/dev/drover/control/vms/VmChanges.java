@@ -30,6 +30,20 @@ public final class VmChanges {
     return record;
   }
 
+  /**
+   * Likewise, and fails unless the VM is idle, its state allows the command, and its host answers.
+   */
+  public static VmRecord readyTarget(
+      Transaction tx, String reference, String etag, Command command) {
+    VmRecord record = target(tx, reference, etag);
+    Refusals.requireIdle(tx, record);
+    if (command.judge(record.getVm()) == Command.Verdict.REFUSE) {
+      throw command.refusal(record.getVm());
+    }
+    Hosts.requireReachable(tx.hosts().get(record.getVm().getHostId()));
+    return record;
+  }
+
   public Operation order(Transaction tx, VmRecord record, Command command, String requestId) {
     Vm vm = record.getVm();
     if (vm.getOperationId().isEmpty()
@@ -90,7 +104,9 @@ public final class VmChanges {
     return Operations.succeed(tx, operation, "deleted");
   }
 
-  Operation giveOrder(Transaction tx, VmRecord record, Order order, Operation.Builder operation) {
+  /** Stores and sends an order that has been checked, in the place of any that the VM awaits. */
+  public Operation giveOrder(
+      Transaction tx, VmRecord record, Order order, Operation.Builder operation) {
     String activity = Narration.activity(operation.getKind(), record);
     VmRecord ordered = tx.vms().save(VmRecords.ordered(record, order, operation.getId()), activity);
     placements.assign(tx, ordered);

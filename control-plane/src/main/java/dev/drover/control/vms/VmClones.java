@@ -3,6 +3,7 @@ package dev.drover.control.vms;
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 
 import dev.drover.agent.v1.Restoration;
+import dev.drover.control.networks.Leases;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.scheduling.Decision;
@@ -18,6 +19,7 @@ import dev.drover.v1.Placement;
 import dev.drover.v1.Scheduling;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.Vm;
+import dev.drover.v1.VmSpec;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.function.BiFunction;
@@ -25,9 +27,11 @@ import java.util.function.BiFunction;
 /** Makes VMs whose first order is to go on from a snapshot. From there they fare as any new VM. */
 public final class VmClones {
   private final VmCreates creates;
+  private final Leases leases;
 
-  public VmClones(VmCreates creates) {
+  public VmClones(VmCreates creates, Leases leases) {
     this.creates = creates;
+    this.leases = leases;
   }
 
   /** Makes the clones of a snapshot whose base is at hand. */
@@ -62,12 +66,13 @@ public final class VmClones {
     return placed;
   }
 
-  private static List<Operation> each(
+  private List<Operation> each(
       Transaction tx,
       CloneVmRequest request,
       String snapshotId,
       Restoration restoration,
       BiFunction<VmRecord, Operation.Builder, Operation> begin) {
+    VmSpec unleased = RestoredNics.ofClones(tx, restoration.getSpec(), request);
     List<Operation> operations = new ArrayList<>();
     for (int number = 1; number <= Math.max(1, request.getCount()); number++) {
       Vm.Builder vm =
@@ -76,7 +81,8 @@ public final class VmClones {
               .setName(nameOf(tx, request, number, restoration.getContent()))
               .putAllLabels(request.getLabelsMap())
               .setSnapshotId(snapshotId);
-      VmRecord record = draft(tx, vm, request.getPlacement(), restoration);
+      Restoration own = restoration.toBuilder().setSpec(leases.take(tx, vm, unleased)).build();
+      VmRecord record = draft(tx, vm, request.getPlacement(), own);
       operations.add(
           begin.apply(
               record,

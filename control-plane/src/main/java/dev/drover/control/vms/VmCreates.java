@@ -7,8 +7,10 @@ import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.Restoration;
 import dev.drover.control.images.Bases;
 import dev.drover.control.images.Sources;
+import dev.drover.control.networks.Leases;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.specs.VmSpecs;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.Transaction;
 import dev.drover.settings.ImageSource;
@@ -26,9 +28,11 @@ import dev.drover.v1.VmSpec;
 /** Takes a new VM as far as its first host: at once, or when its image has been pulled. */
 public final class VmCreates {
   private final Placements placements;
+  private final Leases leases;
 
-  public VmCreates(Placements placements) {
+  public VmCreates(Placements placements, Leases leases) {
     this.placements = placements;
+    this.leases = leases;
   }
 
   public Operation create(Transaction tx, CreateVmRequest request, Image image) {
@@ -100,7 +104,7 @@ public final class VmCreates {
     return Operations.draft(Operation.Kind.CREATE_VM, record.getVm(), request.getRequestId());
   }
 
-  private static VmRecord draft(Transaction tx, CreateVmRequest request, String imageName) {
+  private VmRecord draft(Transaction tx, CreateVmRequest request, String imageName) {
     VmSpec.Builder spec = VmSpecs.begin(request.getSpec());
     VmRecord.Builder record = VmRecord.newBuilder();
     if (spec.hasPlacement()) {
@@ -108,14 +112,14 @@ public final class VmCreates {
     }
     String name = request.getName().isEmpty() ? tx.vms().inventName(imageName) : request.getName();
     tx.vms().requireFreeName(name);
+    Vm.Builder vm =
+        Vm.newBuilder()
+            .setId(Ids.next())
+            .setName(name)
+            .putAllLabels(request.getLabelsMap())
+            .setDescription(request.getDescription());
     return record
-        .setVm(
-            Vm.newBuilder()
-                .setId(Ids.next())
-                .setName(name)
-                .putAllLabels(request.getLabelsMap())
-                .setDescription(request.getDescription())
-                .setSpec(spec))
+        .setVm(vm.setSpec(leases.take(tx, vm, spec.build())))
         .setOrder(
             Order.newBuilder().setVerb(request.getStart() ? Order.Verb.START : Order.Verb.STOP))
         .setGeneration(1)

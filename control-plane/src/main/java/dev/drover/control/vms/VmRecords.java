@@ -1,14 +1,11 @@
 package dev.drover.control.vms;
 
 import com.google.rpc.Status;
-import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.Restoration;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.control.records.VmRecord;
-import dev.drover.control.scheduling.Rooms;
 import dev.drover.v1.Host;
-import dev.drover.v1.Room;
 import dev.drover.v1.Scheduling;
 import dev.drover.v1.SnapshotBase;
 import dev.drover.v1.Vm;
@@ -18,26 +15,6 @@ import dev.drover.v1.VmSpec;
 public final class VmRecords {
   private VmRecords() {}
 
-  /** Returns what the VM's host is told. */
-  public static Assignment assignmentOf(VmRecord record) {
-    Vm vm = record.getVm();
-    Order.Builder order = record.getOrder().toBuilder();
-    if (order.getVerb() == Order.Verb.RESTORE) {
-      order.setRestoration(record.getRestoration());
-    }
-    return Assignment.newBuilder()
-        .setVmId(vm.getId())
-        .setName(vm.getName())
-        .setEpoch(vm.getEpoch())
-        .setGeneration(record.getGeneration())
-        .setOrder(order)
-        .setSpec(specWithUserData(record))
-        .addAllFiles(record.getFilesList())
-        .setGuest(record.getGuest())
-        .setProvisioned(record.getProvisioned())
-        .build();
-  }
-
   /** Returns the spec as only hosts may see it. */
   public static VmSpec specWithUserData(VmRecord record) {
     VmSpec.Builder spec = record.getVm().getSpec().toBuilder();
@@ -45,12 +22,6 @@ public final class VmRecords {
       spec.getCloudInitBuilder().setUserData(record.getUserData());
     }
     return spec.build();
-  }
-
-  /** Returns the room that it holds, which during a restore is enough for either outcome. */
-  public static Room roomOf(VmRecord record) {
-    return Rooms.max(
-        Rooms.of(record.getVm().getSpec()), Rooms.of(record.getRestoration().getSpec()));
   }
 
   /** No host fits, or it has no image yet. */
@@ -120,10 +91,23 @@ public final class VmRecords {
    * Its RESTORE order is over. No host carries out that generation again, or needs the snapshot.
    */
   static VmRecord withoutRestoration(VmRecord record) {
-    Vm.State state = record.getReportedState();
-    Order.Verb verb =
-        state == Vm.State.RUNNING || state == Vm.State.PAUSED ? Order.Verb.START : Order.Verb.STOP;
-    return record.toBuilder().clearRestoration().setOrder(Order.newBuilder().setVerb(verb)).build();
+    return record.toBuilder().clearRestoration().setOrder(orderToStay(record)).build();
+  }
+
+  /** Its CHANGE order is over, or the order that replaced it. */
+  static VmRecord withoutChange(VmRecord record) {
+    VmRecord.Builder next = record.toBuilder().clearChange();
+    if (record.getOrder().getVerb() == Order.Verb.CHANGE) {
+      next.setOrder(orderToStay(record));
+    }
+    return next.build();
+  }
+
+  /** Its host has changed what it has. */
+  static VmRecord revised(VmRecord record, VmSpec spec, long revision) {
+    VmRecord.Builder next = record.toBuilder().setSpecRevision(revision);
+    next.getVmBuilder().setSpec(withoutUserData(spec));
+    return next.build();
   }
 
   /** Its operation has ended, so its host's word shows again. */
@@ -177,17 +161,27 @@ public final class VmRecords {
 
   private static VmRecord.Builder becoming(VmRecord record, Restoration restoration) {
     SnapshotBase base = restoration.getContent().getBase();
-    VmSpec.Builder spec = restoration.getSpec().toBuilder();
-    if (spec.hasCloudInit()) {
-      spec.getCloudInitBuilder().clearUserData();
-    }
     VmRecord.Builder next = record.toBuilder();
-    next.getVmBuilder().setSpec(spec);
+    next.getVmBuilder().setSpec(withoutUserData(restoration.getSpec()));
     return next.setUserData(restoration.getSpec().getCloudInit().getUserData())
         .clearFiles()
         .addAllFiles(base.getFilesList())
         .setOrigin(base.toBuilder().clearFiles())
         .setGuest(restoration.getContent().getGuest());
+  }
+
+  private static VmSpec withoutUserData(VmSpec whole) {
+    VmSpec.Builder spec = whole.toBuilder();
+    if (spec.hasCloudInit()) {
+      spec.getCloudInitBuilder().clearUserData();
+    }
+    return spec.build();
+  }
+
+  private static Order orderToStay(VmRecord record) {
+    Vm.State state = record.getReportedState();
+    boolean live = state == Vm.State.RUNNING || state == Vm.State.PAUSED;
+    return Order.newBuilder().setVerb(live ? Order.Verb.START : Order.Verb.STOP).build();
   }
 
   private static VmRecord.Builder on(Host host, long epoch, VmRecord record) {

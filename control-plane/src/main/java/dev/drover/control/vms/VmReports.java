@@ -16,6 +16,7 @@ public final class VmReports {
   private final VmChanges changes;
   private final VmRestores restores;
   private final OperationFeed feed;
+  private final SpecReports specs;
 
   public VmReports(
       Placements placements, VmChanges changes, VmRestores restores, OperationFeed feed) {
@@ -23,6 +24,7 @@ public final class VmReports {
     this.changes = changes;
     this.restores = restores;
     this.feed = feed;
+    this.specs = new SpecReports(placements);
   }
 
   /** Applies a report, unless it is from another host or epoch than the VM's placement. */
@@ -31,7 +33,7 @@ public final class VmReports {
         .find(report.getVmId())
         .filter(record -> record.getVm().getHostId().equals(hostId))
         .filter(record -> record.getVm().getEpoch() == report.getEpoch())
-        .ifPresent(record -> apply(tx, record, report));
+        .ifPresent(record -> apply(tx, specs.apply(tx, record, report), report));
   }
 
   private void apply(Transaction tx, VmRecord before, VmReport report) {
@@ -73,10 +75,28 @@ public final class VmReports {
                   ended, report.hasOrderError() ? "was not restored" : "restored from its snapshot")
               .getVm();
       end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
+    } else if (before.hasChange() && (!deleting || report.hasOrderError())) {
+      endChange(tx, operation, before, after, report);
     } else if (!deleting || report.hasOrderError()) {
       Vm vm = tx.vms().save(VmRecords.settled(after), Narration.change(before, after)).getVm();
       end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
     }
+  }
+
+  /**
+   * Ends a CHANGE order, or one that replaced it. The spec already is what the host has made it.
+   */
+  private void endChange(
+      Transaction tx,
+      Operation.Builder operation,
+      VmRecord before,
+      VmRecord after,
+      VmReport report) {
+    VmRecord ended = VmRecords.settled(VmRecords.withoutChange(after));
+    placements.releaseBeyond(tx, after, ended);
+    Vm vm = tx.vms().save(ended, Narration.change(before, after)).getVm();
+    placements.assign(tx, ended);
+    end(tx, operation.setVm(vm), before, report, Narration.of(vm.getState()));
   }
 
   private static void end(

@@ -5,18 +5,15 @@ import static dev.drover.v1.ErrorReason.NO_HOST_FITS;
 import static dev.drover.v1.ErrorReason.SNAPSHOT_MISMATCH;
 
 import dev.drover.agent.v1.Restoration;
-import dev.drover.control.hosts.Hosts;
 import dev.drover.control.images.Bases;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.scheduling.Decision;
-import dev.drover.control.scheduling.Demand;
-import dev.drover.control.scheduling.Rooms;
 import dev.drover.control.store.Transaction;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.Operation;
 import dev.drover.v1.RestoreVmRequest;
-import dev.drover.v1.Room;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.Vm;
@@ -27,12 +24,12 @@ import dev.drover.v1.Vm;
  * the host had carried it out or skipped it.
  */
 public final class VmRestores {
-  private final Hosts hosts;
+
   private final Placements placements;
   private final VmChanges changes;
 
-  public VmRestores(Hosts hosts, Placements placements, VmChanges changes) {
-    this.hosts = hosts;
+  public VmRestores(Placements placements, VmChanges changes) {
+
     this.placements = placements;
     this.changes = changes;
   }
@@ -40,19 +37,16 @@ public final class VmRestores {
   /** Orders the restore of a snapshot, which must have its user-data. */
   public Operation begin(
       Transaction tx, RestoreVmRequest request, Snapshot snapshot, boolean staged) {
-    VmRecord record = VmChanges.target(tx, request.getVm(), request.getEtag());
+    VmRecord record =
+        VmChanges.readyTarget(tx, request.getVm(), request.getEtag(), Command.restore());
     Vm vm = record.getVm();
-    Refusals.requireIdle(tx, record);
-    if (Command.restore().judge(vm) == Command.Verdict.REFUSE) {
-      throw Command.restore().refusal(vm);
-    }
-    Hosts.requireReachable(tx.hosts().get(vm.getHostId()));
+    Devices.requirePortable(vm.getSpec(), "restore", vm.getName());
     checkLineage(vm, snapshot.getContent(), request.getForce(), staged);
     Restoration.Builder asked = Restorations.of(snapshot, request.getOptions()).toBuilder();
     asked.setContent(Bases.require(tx, asked.getContent()));
     Restoration restoration = Restorations.forRestore(asked.build(), record);
-    reserveGrowth(tx, vm, restoration);
     VmRecord restoring = record.toBuilder().setRestoration(restoration).build();
+    reserveGrowth(tx, record, restoring);
     tx.vms().pinFiles(restoring);
     return changes.giveOrder(
         tx,
@@ -71,7 +65,7 @@ public final class VmRestores {
   /** Returns the VM as its RESTORE order has left it, and frees what it no longer needs. */
   VmRecord end(Transaction tx, VmRecord record, boolean succeeded) {
     VmRecord ended = succeeded ? VmRecords.restored(record) : VmRecords.withoutRestoration(record);
-    placements.releaseBeyond(tx, record, ended.getVm().getSpec());
+    placements.releaseBeyond(tx, record, ended);
     tx.vms().pinFiles(ended);
     placements.assign(tx, ended);
     return ended;
@@ -90,13 +84,12 @@ public final class VmRestores {
     }
   }
 
-  private void reserveGrowth(Transaction tx, Vm vm, Restoration restoration) {
-    Room growth = Rooms.minus(Rooms.of(restoration.getSpec()), Rooms.of(vm.getSpec()));
-    Demand demand = Demand.toGrow(growth, vm.getHostId()).resuming(restoration.getContent());
-    Decision decision = hosts.reserve(tx, demand, vm.getName());
+  private void reserveGrowth(Transaction tx, VmRecord record, VmRecord restoring) {
+    Decision decision = placements.reserveGrowth(tx, record, restoring);
     if (decision.host().isEmpty()) {
       String why =
-          "cannot restore VM '%s': %s".formatted(vm.getName(), decision.explanation().getSummary());
+          "cannot restore VM '%s': %s"
+              .formatted(record.getVm().getName(), decision.explanation().getSummary());
       throw decision.metUnlikeHost()
           ? Restorations.mismatch(why)
           : new DroverException(

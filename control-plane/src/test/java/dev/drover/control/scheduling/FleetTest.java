@@ -42,13 +42,10 @@ final class FleetTest {
     for (int shape : vmShapes) {
       Map<String, String> labels = shape % 2 == 0 ? Map.of() : Map.of("rack", "r" + shape % 11);
       var demand =
-          new Demand(
-              room(1 + shape % 4, 1 + shape % 5),
-              labels,
-              "",
-              Set.of("h0"),
-              Driver.forNumber(shape % 3),
-              "");
+          Demand.of(room(1 + shape % 4, 1 + shape % 5), "")
+              .labelled(labels)
+              .avoiding(Set.of("h0"))
+              .running(Driver.forNumber(shape % 3), "");
       List<Host> fitting =
           hosts.values().stream()
               .filter(host -> connected.test(host.getId()) && fits(host, demand))
@@ -109,8 +106,10 @@ final class FleetTest {
 
     Decision decision =
         fleet.choose(
-            new Demand(
-                room(1, 1), Map.of("gpu", "yes"), "", Set.of("source"), Driver.QEMU, "v7.0"));
+            Demand.of(room(1, 1), "")
+                .labelled(Map.of("gpu", "yes"))
+                .avoiding(Set.of("source"))
+                .running(Driver.QEMU, "v7.0"));
     assertThat(decision.explanation().getRejectedHostsMap())
         .isEqualTo(
             Map.of("unreachable", 1, "host", 1, "driver", 2, "labels", 1, "cpus", 1, "memory", 1));

@@ -2,11 +2,14 @@ package dev.drover.transport.hardware;
 
 import dev.drover.v1.Device;
 import dev.drover.v1.Hardware;
+import dev.drover.v1.Host;
 import dev.drover.v1.Host.Capability;
 import dev.drover.v1.RateLimit;
 import dev.drover.v1.VmSpec;
+import java.util.Comparator;
 import java.util.EnumSet;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 
 /** What a VM needs of a host beyond room. */
@@ -32,6 +35,21 @@ public final class Capabilities {
     return needed;
   }
 
+  /** Says what a host lacks of {@code needed}, if anything, in words that follow its name. */
+  public static Optional<String> lackOf(Host host, Set<Capability> needed) {
+    String problem = host.getNetworking().getProblem();
+    return needed.stream()
+        .filter(capability -> !host.getCapabilitiesList().contains(capability))
+        .min(Comparator.naturalOrder())
+        .map(
+            lacked ->
+                "has no "
+                    + describe(lacked)
+                    + (lacked == Capability.NETWORKS && !problem.isEmpty()
+                        ? " (" + problem + ")"
+                        : ""));
+  }
+
   /** Names a capability, in words that follow "has no". */
   public static String describe(Capability capability) {
     return switch (capability) {
@@ -55,7 +73,7 @@ public final class Capabilities {
     };
   }
 
-  private static Set<Capability> neededBy(Device device) {
+  public static Set<Capability> neededBy(Device device) {
     return switch (device.getKindCase()) {
       case NET ->
           device.getNet().getRateLimit().equals(RateLimit.getDefaultInstance())

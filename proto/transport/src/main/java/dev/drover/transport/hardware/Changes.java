@@ -73,6 +73,7 @@ public final class Changes {
 
   public static VmSpec with(VmSpec spec, Device device) {
     VmSpec.Builder next = without(spec, device.getId()).toBuilder();
+    next.setNoAgentVsock(next.getNoAgentVsock() || device.hasVsock());
     return (device.hasDisk() ? next.addDataDisks(device.getDisk()) : next.addDevices(device))
         .build();
   }

@@ -1,24 +1,24 @@
-package dev.drover.control.vms;
+package dev.drover.control.specs;
 
-import static dev.drover.control.vms.Sizes.MIB;
+import static dev.drover.control.specs.Sizes.MIB;
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 import static dev.drover.v1.ErrorReason.LIMIT_EXCEEDED;
 
 import dev.drover.settings.DataSize;
 import dev.drover.settings.GuestNames;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
-import dev.drover.v1.SnapshotBase;
 import dev.drover.v1.VmSpec;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/** The sizes, serials and number of a new VM's disks. */
-final class Disks {
+/** The sizes, serials and number of a VM's disks. */
+public final class Disks {
   private static final long LARGEST = 16L << 40;
   private static final long DEFAULT_STORAGE = 10L << 30;
 
@@ -27,13 +27,10 @@ final class Disks {
 
   private static final int MOST_DATA_DISKS = 8;
 
-  /** Each disk takes one of a PCI bus's 32 slots, and the other devices need some too. */
-  private static final int MOST_DISKS = 24;
-
   private Disks() {}
 
   /** Checks a root disk's size as far as that can be done without the image. */
-  static long storage(long asked) {
+  public static long storage(long asked) {
     return Sizes.within(0, LARGEST, asked, "storage");
   }
 
@@ -62,18 +59,12 @@ final class Disks {
 
   /** Returns the disks, each with a serial of its own. */
   static List<DataDisk> dataDisks(List<DataDisk> asked) {
-    if (asked.size() > MOST_DATA_DISKS) {
-      throw new DroverException(
-          LIMIT_EXCEEDED,
-          "a VM cannot have %d data disks; ask for at most %d"
-              .formatted(asked.size(), MOST_DATA_DISKS));
-    }
+    requireDataDisks(asked.size());
     Map<String, DataDisk> bySerial = new LinkedHashMap<>();
     for (DataDisk disk : asked) {
       String serial = disk.getSerial().isEmpty() ? "data" + bySerial.size() : disk.getSerial();
       checkSerial(serial, bySerial.size());
-      long size =
-          Sizes.within(MIB, LARGEST, disk.getSizeBytes(), "space on disk '%s'".formatted(serial));
+      long size = size(serial, disk.getSizeBytes());
       DataDisk complete = disk.toBuilder().setSerial(serial).setSizeBytes(size).build();
       if (bySerial.put(serial, complete) != null) {
         throw new DroverException(
@@ -84,38 +75,44 @@ final class Disks {
     return List.copyOf(bySerial.values());
   }
 
-  /** Fails if a VM with this complete spec has more disks than a VMM can attach. */
-  static void requireSlots(VmSpec spec, Image image) {
-    requireSlots(spec, image.getFilesList(), "image '%s'".formatted(image.getName()));
+  static long size(String id, long asked) {
+    return Sizes.within(MIB, LARGEST, asked, "space on disk '%s'".formatted(id));
   }
 
-  static void requireSlots(VmSpec spec, SnapshotBase base) {
-    requireSlots(spec, base.getFilesList(), "the snapshot");
+  static void requireDataDisks(int count) {
+    if (count > MOST_DATA_DISKS) {
+      throw new DroverException(
+          LIMIT_EXCEEDED,
+          "a VM cannot have %d data disks; ask for at most %d".formatted(count, MOST_DATA_DISKS));
+    }
   }
 
-  private static void requireSlots(VmSpec spec, List<ImageFile> files, String owner) {
+  /** Fails if a VM with this spec and these image files has more than a VMM can attach. */
+  public static void requireSlots(VmSpec spec, List<ImageFile> files) {
     long layers = files.stream().filter(file -> file.getRole() == ImageFile.Role.LAYER).count();
-    long disks =
+    long slots =
         layers
             + (spec.getStorageBytes() > 0 ? 1 : 0)
             + (spec.hasCloudInit() ? 1 : 0)
-            + spec.getDataDisksCount();
-    if (disks > MOST_DISKS) {
+            + spec.getDataDisksCount()
+            + spec.getDevicesCount()
+            + spec.getZonesCount()
+            + (spec.getHardware().getWatchdog() ? 1 : 0);
+    if (slots > Devices.MOST) {
+      String wayOut =
+          layers == 0
+              ? "; ask for fewer"
+              : " with the %d layers of its image; ask for fewer, or merge some layers"
+                  .formatted(layers);
       throw new DroverException(
           LIMIT_EXCEEDED,
-          ("a VM has at most %d disks, and this one would have %d with the %d layers of %s;"
-                  + " ask for fewer data disks, or merge some layers")
-              .formatted(MOST_DISKS, disks, layers, owner));
+          "a VM has at most %d disks, devices, zones and watchdogs together, and this one would have %d%s"
+              .formatted(Devices.MOST, slots, wayOut));
     }
   }
 
   private static void checkSerial(String serial, int position) {
-    if (GuestNames.isReservedSerial(serial)) {
-      throw new DroverException(
-          INVALID_REQUEST,
-          "the serial '%s' is reserved, as are root, cidata and all that start with cocoon-; choose another"
-              .formatted(serial));
-    }
+    DeviceIds.requireNotReserved(serial, "serial");
     if (!GuestNames.isDataSerial(serial)) {
       throw new DroverException(
           INVALID_REQUEST,

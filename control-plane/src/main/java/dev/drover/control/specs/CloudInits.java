@@ -1,4 +1,4 @@
-package dev.drover.control.vms;
+package dev.drover.control.specs;
 
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 

@@ -1,4 +1,4 @@
-package dev.drover.control.vms;
+package dev.drover.control.specs;
 
 import static dev.drover.v1.ErrorReason.IMPOSSIBLE_SIZE;
 
@@ -6,8 +6,10 @@ import dev.drover.settings.DataSize;
 import dev.drover.transport.errors.DroverException;
 
 /** The rules that every size of a VM keeps. */
-final class Sizes {
+public final class Sizes {
   static final long MIB = 1 << 20;
+  static final long LEAST_MEMORY = 64 * MIB;
+  static final long MOST_MEMORY = 4L << 40;
 
   private Sizes() {}
 
@@ -30,7 +32,7 @@ final class Sizes {
     return asked;
   }
 
-  static DroverException impossible(String message) {
+  public static DroverException impossible(String message) {
     return new DroverException(IMPOSSIBLE_SIZE, message);
   }
 }
