@@ -9,15 +9,19 @@ import dev.drover.control.store.Digests;
 import dev.drover.control.store.Ids;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.DescribeLaunchRequest;
+import dev.drover.v1.DumpCoreRequest;
+import dev.drover.v1.DumpCoreResponse;
 import dev.drover.v1.Garbage;
 import dev.drover.v1.Launch;
 import dev.drover.v1.MachineShape;
+import dev.drover.v1.SendNmiRequest;
+import dev.drover.v1.SendNmiResponse;
 import dev.drover.v1.SnapshotContent;
 import dev.drover.v1.SnapshotFile;
 import io.grpc.stub.StreamObserver;
 import java.util.List;
 
-/** An agent's answers about its VMs, with the checkpoints capture and sweep. */
+/** An agent's answers about its VMs, with the checkpoints nmi, capture and sweep. */
 final class FakeMachines extends MachineServiceGrpc.MachineServiceImplBase {
   private final FakeAgent agent;
 
@@ -29,6 +33,23 @@ final class FakeMachines extends MachineServiceGrpc.MachineServiceImplBase {
   public void describeLaunch(DescribeLaunchRequest request, StreamObserver<Launch> reply) {
     Calls.unary(
         reply, () -> Launch.newBuilder().setDirectory(agent.id + "/" + request.getVm()).build());
+  }
+
+  @Override
+  public void sendNmi(SendNmiRequest request, StreamObserver<SendNmiResponse> reply) {
+    Calls.unary(
+        reply,
+        () -> {
+          agent.checkpoints.pass("nmi");
+          return SendNmiResponse.getDefaultInstance();
+        });
+  }
+
+  @Override
+  public void dumpCore(DumpCoreRequest request, StreamObserver<DumpCoreResponse> reply) {
+    Calls.serverStreaming(
+        reply,
+        stream -> stream.send(DumpCoreResponse.newBuilder().setData(request.getVmBytes()).build()));
   }
 
   /** Returns a file that no other snapshot has. */

@@ -12,6 +12,7 @@ import dev.drover.control.images.Catalogue;
 import dev.drover.control.records.MigrationRecord;
 import dev.drover.control.records.PullRecord;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.store.LeaseTable.Lease;
 import dev.drover.v1.Event;
 import dev.drover.v1.Host;
 import dev.drover.v1.Image;
@@ -286,6 +287,27 @@ abstract class StoreContract {
             assertThat(tx.pulls().all())
                 .extracting(PullRecord::getOperationId)
                 .containsExactly("b", "a"));
+  }
+
+  @Test
+  void leasesAreFoundByTheirNetworkAndSoAreTheGapsBetweenThem() {
+    store.update(
+        tx -> {
+          for (long address : List.of(0xc0a8_0002L, 0xc0a8_0003L, 0xc0a8_0005L)) {
+            tx.leases().add(new Lease("mac" + address, "v1", "Web", "web", "n1", address));
+          }
+          tx.leases().add(new Lease("a", "v1", "Web", "web", "", 0));
+          tx.leases().add(new Lease("b", "v1", "Web", "web", "", 0));
+          tx.vms()
+              .save(
+                  VmRecord.newBuilder().setVm(Vm.newBuilder().setId("v1").setHostId("h1")).build(),
+                  "");
+        });
+
+    check(tx -> assertThat(tx.leases().firstFree("n1", 0xc0a8_0002L)).isEqualTo(0xc0a8_0004L));
+    check(tx -> assertThat(tx.leases().firstFree("n2", 0xc0a8_0002L)).isEqualTo(0xc0a8_0002L));
+    check(tx -> assertThat(tx.leases().vmNamesOn("n1", 4)).containsExactly("Web"));
+    check(tx -> assertThat(tx.leases().hostIdsOn("n1")).containsExactly("h1"));
   }
 
   @Test
