@@ -23,7 +23,7 @@ import java.util.stream.Stream;
 
 /** Gives NICs their MACs and addresses, and takes them back, in the write that changes their VM. */
 public final class Leases {
-  /** Unicast and locally administered. The gateways' MACs start with 02. */
+  /** Unicast, locally administered, and not the first byte of any gateway's MAC. */
   private static final byte FIRST_MAC_BYTE = 0x06;
 
   private static final int MAC_BYTES = 6;
