@@ -51,10 +51,13 @@ class ArchitectureTest {
   void decisionsUseNoFilesClockOrGrpc() {
     noClasses()
         .that()
-        .resideInAPackage("dev.drover.control.scheduling")
+        .resideInAnyPackage(
+            "dev.drover.control.scheduling",
+            "dev.drover.control.specs",
+            "dev.drover.transport.hardware")
         .or()
         .haveNameMatching(
-            "dev\\.drover\\.(agent\\.vm\\.Lifecycle|control\\.migration\\.Steps|control\\.vms\\.(CloudInits|Command|Disks|Sizes|VmRecords|VmSpecs)).*")
+            "dev\\.drover\\.(agent\\.vm\\.Lifecycle|control\\.migration\\.Steps|control\\.vms\\.(Command|Holdings|VmRecords)).*")
         .should()
         .dependOnClassesThat()
         .haveNameMatching(

@@ -33,8 +33,12 @@ public final class DetachedProcess {
   private static final long PIDFD_SEND_SIGNAL = 424;
   private static final long PIDFD_OPEN = 434;
 
-  /** Becomes the command once a line arrives. If the agent dies first, none does. */
-  private static final String GATE = "read -r _ && exec \"$@\" </dev/null";
+  /**
+   * Becomes the command once a line arrives, and leaves a guard that kills it unless a second one
+   * does. If the agent dies first, none does.
+   */
+  private static final String GATE =
+      "read -r _ || exit; exec 3<&0; ( (read -r _ <&3 || kill -KILL 0) & ); exec \"$@\" </dev/null 3<&-";
 
   /** The signals that the agent sends. */
   public enum Signal {
@@ -51,9 +55,13 @@ public final class DetachedProcess {
     }
   }
 
-  /** Stores a process's identity durably. */
+  /** Keeps a process's identity. */
   @FunctionalInterface
   public interface Recorder {
+    /** Hears of it before its command runs. */
+    default void expect(ProcessIdentity identity) {}
+
+    /** Stores it durably, while its command starts. */
     void record(ProcessIdentity identity) throws IOException;
   }
 
@@ -66,7 +74,7 @@ public final class DetachedProcess {
   }
 
   /**
-   * Starts a command, but only after {@code recorder} has stored its identity: no crash leaves a
+   * Starts a command, which lasts only if {@code recorder} stores its identity: no crash leaves a
    * process that nobody knows of. It appends to {@code output}, which can so be emptied at any
    * time.
    */
@@ -82,10 +90,13 @@ public final class DetachedProcess {
             .start();
     try (OutputStream gate = process.getOutputStream()) {
       ProcessIdentity identity = identify(Math.toIntExact(process.pid()));
-      recorder.record(identity);
       DetachedProcess started =
           find(identity).orElseThrow(() -> new IOException("cannot start " + command.getFirst()));
+      recorder.expect(identity);
       gate.write('\n');
+      gate.flush();
+      recorder.record(identity);
+      dismissGuard(gate);
       return started;
     }
   }
@@ -142,6 +153,14 @@ public final class DetachedProcess {
     return exit.thenApply(_ -> true)
         .completeOnTimeout(false, limit.toNanos(), TimeUnit.NANOSECONDS)
         .join();
+  }
+
+  private static void dismissGuard(OutputStream gate) {
+    try (gate) {
+      gate.write('\n');
+    } catch (IOException e) {
+      log.debug("The command has ended already, as those who wait for it will see", e);
+    }
   }
 
   private void watch() {

@@ -4,6 +4,7 @@ import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.provisioning.Blueprint;
+import dev.drover.agent.stored.ProcessIdentity;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.vmm.GuestEvent;
@@ -197,15 +198,7 @@ final class Guest {
             driver.command(machine, origin),
             machine.directory(),
             machine.resolve(Machine.VMM_LOG),
-            identity ->
-                ledger.commit(
-                    record ->
-                        record
-                            .setVmm(identity)
-                            .setState(State.STARTING)
-                            .clearStateReason()
-                            .getRuntimeBuilder()
-                            .setShape(machine.shape()))));
+            recorderOf(machine)));
     connect();
   }
 
@@ -330,6 +323,27 @@ final class Guest {
         };
     process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
     keepLogBounded(watched);
+  }
+
+  private DetachedProcess.Recorder recorderOf(Machine machine) {
+    return new DetachedProcess.Recorder() {
+      @Override
+      public void expect(ProcessIdentity identity) {
+        ledger.defer(
+            record ->
+                record
+                    .setVmm(identity)
+                    .setState(State.STARTING)
+                    .clearStateReason()
+                    .getRuntimeBuilder()
+                    .setShape(machine.shape()));
+      }
+
+      @Override
+      public void record(ProcessIdentity identity) throws IOException {
+        ledger.flush();
+      }
+    };
   }
 
   private void keepLogBounded(VmmProcess watched) {

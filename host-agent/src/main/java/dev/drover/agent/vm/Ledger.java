@@ -85,6 +85,11 @@ final class Ledger {
     adopt(with(change));
   }
 
+  /** Stores the changes that were deferred. */
+  void flush() throws IOException {
+    file.write(record);
+  }
+
   /** Makes a change that others will rely on. If it cannot be stored, it is not made. */
   void commit(Consumer<VmRecord.Builder> change) throws IOException {
     VmRecord changed = with(change);
