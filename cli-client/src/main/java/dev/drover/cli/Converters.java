@@ -1,5 +1,8 @@
 package dev.drover.cli;
 
+import dev.drover.cli.vm.Peers;
+import dev.drover.v1.Placement;
+
 import dev.drover.cli.console.DetachKeys;
 import dev.drover.cli.dev.DriverChoice;
 import dev.drover.cli.hardware.DeviceKind;
@@ -31,10 +34,12 @@ final class Converters {
     add(commandLine, Checksum.class, Checksum::parse);
 
     add(commandLine, Directory.class, Directory::parse);
+add(commandLine, Peers.class, Peers::parse);
     addChoices(commandLine, Format.class);
     addChoices(commandLine, DriverChoice.class);
     addChoices(commandLine, Driver.class);
     addChoices(commandLine, RestartPolicy.class);
+addChoices(commandLine, Placement.Strategy.class);
     addChoices(commandLine, ConsoleDevice.class);
     addChoices(commandLine, DeviceKind.class);
     addChoices(commandLine, Hardware.Rng.class);

@@ -1,5 +1,9 @@
 package dev.drover.cli;
 
+import dev.drover.cli.host.DrainCommand;
+import dev.drover.cli.host.RebalanceCommand;
+import dev.drover.cli.vm.UpdateCommand;
+
 import static java.util.Objects.requireNonNullElse;
 
 import dev.drover.cli.console.ConsoleCommand;
@@ -77,7 +81,7 @@ final class DroverCommand {
                     .addSubcommand(new ListCommand(invocation))
                     .addSubcommand(new InspectCommand(invocation))
                     .addSubcommand(new StatusCommand(invocation))
-                    .addSubcommand(new MigrateCommand(invocation))
+                    .addSubcommand(new UpdateCommand(invocation)).addSubcommand(new MigrateCommand(invocation))
                     .addSubcommand(new ResizeCommand(invocation))
                     .addSubcommand(DeviceCommand.commandLine(invocation))
                     .addSubcommand(new ConsoleCommand(invocation))
@@ -91,7 +95,8 @@ final class DroverCommand {
                     .addSubcommand(new CoreDumpCommand(invocation))
                     .addSubcommand(new CloneCommand(invocation))
                     .addSubcommand(new RestoreCommand(invocation)))
-            .addSubcommand(new HostCommand(invocation))
+            .addSubcommand(new CommandLine(new HostCommand(invocation)).addSubcommand(new DrainCommand(invocation)))
+.addSubcommand(new RebalanceCommand(invocation))
             .addSubcommand(new NetworkCommand(invocation))
             .addSubcommand(
                 new CommandLine(new ImageCommand(invocation))

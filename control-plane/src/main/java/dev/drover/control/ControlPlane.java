@@ -1,5 +1,10 @@
 package dev.drover.control;
 
+import dev.drover.control.hosts.HostChanges;
+import dev.drover.control.relocation.Rebalancer;
+import dev.drover.control.relocation.Relocations;
+import dev.drover.control.vms.VmUpdates;
+
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import dev.drover.agent.v1.ClusterServiceGrpc;
@@ -102,7 +107,9 @@ final class ControlPlane implements AutoCloseable {
     this.timeScale = timeScale;
     agents = new Agents(store, dialer, timeScale);
     var links = new HostLinks();
-    var hosts = new Hosts(store, links);
+    SchedulerSettings scheduler = settings.scheduler();
+var hosts = new Hosts(store, links, scheduler.packs());
+var hostChanges = new HostChanges(hosts);
     var feed = new OperationFeed(store);
 
     var leases = new Leases(links);
@@ -113,7 +120,9 @@ final class ControlPlane implements AutoCloseable {
     var restores = new VmRestores(placements, changes);
     var reports = new VmReports(placements, changes, restores, feed);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
-    var relay = new ConsoleRelay(store, agents, timeScale);
+    var relocations = new Relocations(store, hosts, hostChanges, migrations);
+var rebalancer = new Rebalancer(store, hosts, relocations, scheduler.rebalanceThreshold());
+var relay = new ConsoleRelay(store, agents, timeScale);
 
     web = serveWeb(settings, authority, relay, timeScale);
     String webUrl = web == null ? null : web.url(settings.advertise().getFirst().host());
@@ -146,7 +155,8 @@ final class ControlPlane implements AutoCloseable {
 
     store.listen(feed::onEvent);
     store.listen(pending::onEvent);
-    store.listen(pulls::onEvent);
+    store.listen(relocations::onEvent);
+store.listen(pulls::onEvent);
     store.listen(collector::onEvent);
     store.update(Catalogue::fillInKinds);
     store.update(Saves::failInterrupted);
@@ -156,9 +166,7 @@ final class ControlPlane implements AutoCloseable {
     List<BindableService> forClients =
         List.of(
             new VmApi(
-                store,
-                changes,
-                pulls,
+                store, changes, new VmUpdates(hosts, placements, pending), pulls,
                 migrations,
                 starts,
                 new Reconfigurations(placements, changes, leases),
@@ -166,7 +174,7 @@ final class ControlPlane implements AutoCloseable {
                 feed,
                 streams),
             new NetworkApi(store, new Networks(links)),
-            new HostApi(store, enrollment, garbage),
+            new HostApi(store, enrollment, garbage, hostChanges, relocations, rebalancer),
             new ImageApi(store, images, pulls, feed, validator, streams),
             new SnapshotApi(
                 store,
@@ -177,7 +185,7 @@ final class ControlPlane implements AutoCloseable {
                 new Imports(store, agents, intake, fetcher, validator::check),
                 validator,
                 streams),
-            new OperationApi(store, changes, restores, pulls, migrations, copiers, feed, streams),
+            new OperationApi(store, changes, restores, pulls, migrations, relocations, copiers, feed, streams),
             new EventApi(store, streams),
             new GuestApi(new Guests(store, agents, timeScale), validator, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
@@ -209,6 +217,8 @@ final class ControlPlane implements AutoCloseable {
           collector.retryNow();
         });
     migrations.resume();
+relocations.start(workers);
+if (scheduler.autoRebalance()) { rebalancer.automate(workers, scheduler.rebalanceCooldown()); }
   }
 
   /** Stops without disturbing a guest or losing an operation: the next start goes on from here. */

@@ -31,8 +31,8 @@ record ControlSettings(
     Duration unreachableAfter,
     Duration gcInterval,
     @Nullable String webListen,
-    @Nullable Boolean webAnonymous) {
-  static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
+    @Nullable Boolean webAnonymous, SchedulerSettings scheduler) {
+static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
 
   private static final Duration DEFAULT_HEARTBEAT = Duration.ofSeconds(3);
   private static final Duration SHORTEST_HEARTBEAT = Duration.ofMillis(10);
@@ -47,8 +47,8 @@ record ControlSettings(
       @Nullable Duration unreachableAfter,
       @Nullable Duration gcInterval,
       @Nullable String webListen,
-      @Nullable Boolean webAnonymous) {
-    this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
+      @Nullable Boolean webAnonymous, @Nullable SchedulerSettings scheduler) {
+this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
     this.listen = requireNonNullElse(listen, new Address("127.0.0.1", 7470));
     this.advertise = List.copyOf(requireNonNullElse(advertise, List.of(this.listen)));
     // Either of the two times follows from the other.
@@ -64,7 +64,8 @@ record ControlSettings(
     this.gcInterval = requireNonNullElse(gcInterval, Duration.ofHours(1));
     this.webListen = webListen;
     this.webAnonymous = webAnonymous;
-    var _ = web();
+    this.scheduler = requireNonNullElse(scheduler, SchedulerSettings.DEFAULTS);
+var _ = web();
     checkAdvertised(this.advertise);
     checkTimes(this.heartbeatInterval, this.unreachableAfter);
     if (this.gcInterval.compareTo(SHORTEST_GC_INTERVAL) < 0) {
@@ -76,7 +77,7 @@ record ControlSettings(
   /** Reads {@code file} or, with none given, the default file if there is one. */
   static ControlSettings load(@Nullable Path file) {
     if (file == null && Files.notExists(DEFAULT_FILE)) {
-      return new ControlSettings(null, null, null, null, null, null, null, null);
+      return new ControlSettings(null, null, null, null, null, null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), ControlSettings.class);
   }

@@ -1,5 +1,7 @@
 package dev.drover.control;
 
+import java.util.function.Function;
+
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
@@ -106,7 +108,8 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   private Duration gcInterval = Duration.ofHours(1);
   private volatile Duration skipped = Duration.ZERO;
   private String webListen = "off";
-  private Path directory;
+  private SchedulerSettings scheduler = SchedulerSettings.DEFAULTS;
+private Path directory;
   private Store store;
   private ControlPlane plane;
   private Channel admin;
@@ -161,7 +164,12 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
     restart();
   }
 
-  /** Moves the store's clock on. */
+  void restartWith(SchedulerSettings settings) throws IOException { scheduler = settings; restart(); }
+
+/** Looks at one consistent moment of the store. */
+<T> T read(Function<Transaction, T> query) { return store.read(query); }
+
+/** Moves the store's clock on. */
   void skip(Duration time) {
     skipped = skipped.plus(time);
   }
@@ -370,8 +378,7 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
             Duration.ofMillis(100),
             unreachableAfter,
             gcInterval,
-            webListen,
-            null);
+            webListen, null, scheduler);
     store =
         Store.open(
             Store.sqlite(directory.resolve("drover.db")),
@@ -426,9 +433,10 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
               .map(migration -> migration.getAssignment().getSpec());
       Room held =
           Stream.concat(placed.stream().map(Holdings::roomOf), arriving.map(Rooms::of))
-              .reduce(Room.getDefaultInstance(), Rooms::plus);
+              .map(room -> Rooms.countedOn(host, room)).reduce(Room.getDefaultInstance(), Rooms::plus);
       assertThat(host.getAllocated()).as("room held on " + host.getName()).isEqualTo(held);
-      assertThat(host.getVmCount()).isEqualTo(placed.size());
+      assertThat(held.getDiskBytes()).isLessThanOrEqualTo(host.getCapacity().getDiskBytes());
+assertThat(host.getVmCount()).isEqualTo(placed.size());
       assertThat(held.getCpus()).isLessThanOrEqualTo(host.getCapacity().getCpus());
       assertThat(held.getMemoryBytes()).isLessThanOrEqualTo(host.getCapacity().getMemoryBytes());
     }

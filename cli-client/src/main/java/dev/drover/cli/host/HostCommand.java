@@ -1,5 +1,15 @@
 package dev.drover.cli.host;
 
+import dev.drover.cli.connection.Cluster;
+import dev.drover.v1.CordonHostRequest;
+import dev.drover.v1.LabelHostRequest;
+import dev.drover.v1.UncordonHostRequest;
+import dev.drover.cli.invocation.Usage;
+import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Spec;
+
 import static com.google.protobuf.util.Durations.fromMillis;
 
 import dev.drover.cli.connection.Pages;
@@ -25,14 +35,16 @@ import picocli.CommandLine.Parameters;
 /** {@code drover host}. */
 @Command(
     name = "host",
-    description = "Show hosts, and let new ones join.",
+    description = "Show, label and drain hosts, and let new ones join.",
     footer = "  drover host ls")
 public final class HostCommand {
-  private static final List<Column<Host>> COLUMNS =
+  static final String REFERENCE = "A host's name, id or id prefix.";
+
+private static final List<Column<Host>> COLUMNS =
       List.of(
           new Column<>("NAME", Host::getName),
           new Column<>("ID", Host::getId),
-          new Column<>("STATE", Host::getState),
+          new Column<>("STATE", host -> host.getState() + (host.getCordoned() ? ",CORDONED" : "")),
           new Column<>("ADDRESS", Host::getAddress),
           new Column<>(
               "DRIVER", host -> host.getDriverValue() == 0 ? "" : Choices.format(host.getDriver())),
@@ -47,6 +59,10 @@ public final class HostCommand {
                       + Text.size(host.getCapacity().getMemoryBytes())));
 
   private final Invocation invocation;
+
+@Spec
+@SuppressWarnings("NullAway.Init") // picocli sets it.
+private CommandSpec command;
 
   public HostCommand(Invocation invocation) {
     this.invocation = invocation;
@@ -84,7 +100,7 @@ public final class HostCommand {
       @Parameters(
               paramLabel = "HOST",
               arity = "1..*",
-              description = "A host's name, id or id prefix.")
+              description = REFERENCE)
           List<String> hosts) {
     return invocation.forEach(
         hosts,
@@ -93,8 +109,33 @@ public final class HostCommand {
         Details::of);
   }
 
-  @Command(
-      name = "token",
+  @Command(name = "cordon", description = "Keep further VMs off hosts. Those that they have stay.", footer = "  drover host cordon host-1")
+int cordon(@Parameters(paramLabel = "HOST", arity = "1..*", description = REFERENCE) List<String> hosts) {
+return invocation.forEach(hosts, host -> {
+var request = CordonHostRequest.newBuilder().setHost(host).setRequestId(Cluster.newRequestId());
+return invocation.cluster().hosts().cordonHost(request.build());
+}, Host::getName);
+}
+
+@Command(name = "uncordon", description = "Let VMs onto hosts again.", footer = "  drover host uncordon host-1")
+int uncordon(@Parameters(paramLabel = "HOST", arity = "1..*", description = REFERENCE) List<String> hosts) {
+return invocation.forEach(hosts, host -> {
+var request = UncordonHostRequest.newBuilder().setHost(host).setRequestId(Cluster.newRequestId());
+return invocation.cluster().hosts().uncordonHost(request.build());
+}, Host::getName);
+}
+
+@Command(name = "label", description = "Give a host labels, which outlast and hide those in its agent's settings.", footer = "  drover host label host-1 rack=r1 --remove spare")
+int label(@Parameters(index = "0", paramLabel = "HOST", description = REFERENCE) String host,
+@Parameters(index = "1..*", arity = "0..*", paramLabel = "KEY=VALUE", description = "A label to add or replace.") @Nullable Map<String, String> labels,
+@Option(names = "--remove", paramLabel = "KEY", description = "A label to remove; repeatable.") @Nullable List<String> removed) {
+Usage.refuseIf(requireNonNull(command.subcommands().get("label")).getCommandSpec(), labels == null && removed == null, "give a label as KEY=VALUE, or --remove KEY");
+var request = LabelHostRequest.newBuilder().setHost(host).setRequestId(Cluster.newRequestId())
+.putAllLabels(requireNonNullElse(labels, Map.of())).addAllRemoveLabels(requireNonNullElse(removed, List.of())).build();
+return invocation.forEach(List.of(host), _ -> invocation.cluster().hosts().labelHost(request), Host::getName);
+}
+
+@Command( name = "token",
       description = "Issue a token with which one host can join, once.",
       footer = "  drover host token --ttl 10m")
   void token(

@@ -1,4 +1,4 @@
-/** {@code drover host}, and {@code drover gc}, which cleans up the hosts. */
+/** {@code drover host}, and {@code gc} and {@code rebalance}, which work on all hosts. */
 @NullMarked
 package dev.drover.cli.host;
 

@@ -1,5 +1,8 @@
 package dev.drover.cli.output;
 
+import dev.drover.v1.HostScore;
+import java.util.TreeMap;
+
 import static java.util.stream.Collectors.joining;
 
 import com.google.protobuf.Any;
@@ -55,7 +58,8 @@ public final class Details {
       case DataDisk disk -> add(label, DeviceText.of(disk));
       case Device device -> add(label, DeviceText.of(device));
       case GuestAddress address -> add(label, describe(address));
-      case Any _ -> {} // An error's details are for programs.
+      case HostScore score -> add(label, describe(score));
+case Any _ -> {} // An error's details are for programs.
       case Message nested when nested.getAllFields().isEmpty() -> {}
       case RateLimit limit -> add(label, DeviceText.of(limit));
       case Message nested -> {
@@ -71,7 +75,12 @@ public final class Details {
     return address.getAddress() + " on " + address.getInterface() + mac;
   }
 
-  private void add(String label, String value) {
+  private static String describe(HostScore score) {
+return new TreeMap<>(score.getPointsMap()).entrySet().stream().map(part -> part.getKey() + " " + part.getValue())
+.collect(joining(", ", "%s %s (".formatted(score.getHost(), score.getTotal()), ")"));
+}
+
+private void add(String label, String value) {
     lines.add(label + " ".repeat(Math.max(1, VALUE_COLUMN - label.length())) + Text.escape(value));
   }
 }

@@ -1,4 +1,5 @@
 package dev.drover.cli.vm;
+import picocli.CommandLine.Mixin;
 
 import dev.drover.v1.Driver;
 import dev.drover.v1.Placement;
@@ -11,11 +12,7 @@ public final class PlacementOptions {
   @Option(names = "--host", paramLabel = "HOST", description = "Default: the scheduler's choice.")
   private String host = "";
 
-  @Option(
-      names = "--host-selector",
-      paramLabel = "KEY=VALUE",
-      description = "A label that its host must have; repeatable.")
-  private Map<String, String> hostSelector = new LinkedHashMap<>();
+  
 
   @Option(
       names = "--driver",
@@ -23,10 +20,9 @@ public final class PlacementOptions {
       description = "The VMM that its host must use: cloud-hypervisor or qemu.")
   private Driver driver = Driver.DRIVER_UNSPECIFIED;
 
-  public Placement toPlacement() {
-    return Placement.newBuilder()
-        .setHost(host)
-        .putAllHostSelector(hostSelector)
+  @Mixin private RuleOptions rules = new RuleOptions();
+
+public Placement toPlacement() { return rules.toPlacement().setHost(host)
         .setDriver(driver)
         .build();
   }

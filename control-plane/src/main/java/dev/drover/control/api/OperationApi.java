@@ -1,5 +1,7 @@
 package dev.drover.control.api;
 
+import dev.drover.control.relocation.Relocations;
+
 import static dev.drover.v1.ErrorReason.WRONG_STATE;
 
 import dev.drover.control.migration.Migrations;
@@ -30,7 +32,8 @@ public final class OperationApi extends OperationServiceImplBase {
   private final VmRestores restores;
   private final Pulls pulls;
   private final Migrations migrations;
-  private final Copiers copiers;
+  private final Relocations relocations;
+private final Copiers copiers;
   private final OperationFeed feed;
   private final OpenStreams streams;
 
@@ -39,8 +42,7 @@ public final class OperationApi extends OperationServiceImplBase {
       VmChanges changes,
       VmRestores restores,
       Pulls pulls,
-      Migrations migrations,
-      Copiers copiers,
+      Migrations migrations, Relocations relocations, Copiers copiers,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
@@ -48,7 +50,7 @@ public final class OperationApi extends OperationServiceImplBase {
     this.restores = restores;
     this.pulls = pulls;
     this.migrations = migrations;
-    this.copiers = copiers;
+    this.relocations = relocations; this.copiers = copiers;
     this.feed = feed;
     this.streams = streams;
   }
@@ -94,10 +96,10 @@ public final class OperationApi extends OperationServiceImplBase {
       case RESTORE_VM -> restores.cancel(tx, operation);
       case PULL_IMAGE -> pulls.cancel(tx, operation);
       case MIGRATE_VM -> migrations.cancel(tx, operation);
-      default ->
-          throw cannotCancel(
+      case DRAIN_HOST, REBALANCE -> relocations.cancel(tx, operation);
+default -> throw cannotCancel(
               operation,
-              "only a pull, a create, a clone, a restore, a copy or a migration can be; wait for it");
+              "only a pull, a create, a clone, a restore, a copy, a migration, a drain or a rebalance can be; wait for it");
     }
     return tx.operations().get(operation.getId());
   }

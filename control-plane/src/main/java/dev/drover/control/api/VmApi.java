@@ -1,5 +1,10 @@
 package dev.drover.control.api;
 
+import dev.drover.v1.BatchCreateVmsRequest;
+import dev.drover.v1.BatchCreateVmsResponse;
+import dev.drover.v1.UpdateVmRequest;
+import dev.drover.control.vms.VmUpdates;
+
 import com.google.protobuf.Message;
 import dev.drover.control.changes.Reconfigurations;
 import dev.drover.control.machines.Machines;
@@ -52,7 +57,8 @@ import java.util.function.BiFunction;
 public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
-  private final Pulls pulls;
+  private final VmUpdates updates;
+private final Pulls pulls;
   private final Migrations migrations;
   private final Starts starts;
   private final Reconfigurations reconfigurations;
@@ -62,8 +68,7 @@ public final class VmApi extends VmServiceImplBase {
 
   public VmApi(
       Store store,
-      VmChanges changes,
-      Pulls pulls,
+      VmChanges changes, VmUpdates updates, Pulls pulls,
       Migrations migrations,
       Starts starts,
       Reconfigurations reconfigurations,
@@ -72,7 +77,7 @@ public final class VmApi extends VmServiceImplBase {
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
-    this.pulls = pulls;
+    this.updates = updates; this.pulls = pulls;
     this.migrations = migrations;
     this.starts = starts;
     this.reconfigurations = reconfigurations;
@@ -86,8 +91,15 @@ public final class VmApi extends VmServiceImplBase {
     Calls.unary(reply, () -> pulls.createVm(request));
   }
 
-  @Override
-  public void getVm(GetVmRequest request, StreamObserver<Vm> reply) {
+  @Override public void batchCreateVms(BatchCreateVmsRequest request, StreamObserver<BatchCreateVmsResponse> reply) {
+Calls.unary(reply, () -> pulls.createVms(request));
+}
+
+@Override public void updateVm(UpdateVmRequest request, StreamObserver<Vm> reply) {
+Calls.unary(reply, () -> store.write(tx -> tx.requests().once(request.getRequestId(), request, Vm.parser(), () -> updates.update(tx, request))));
+}
+
+@Override public void getVm(GetVmRequest request, StreamObserver<Vm> reply) {
     Calls.unary(reply, () -> resolve(request.getVm()));
   }
 

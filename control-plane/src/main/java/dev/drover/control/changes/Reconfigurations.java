@@ -113,7 +113,7 @@ public final class Reconfigurations {
   private Operation order(
       Transaction tx, VmRecord record, Command command, Change.Builder change, String requestId) {
     VmRecord changing = record.toBuilder().setChange(change).build();
-    if (!Holdings.covers(record, changing)) {
+    if (!Holdings.covers(record, changing, tx.hosts().get(record.getVm().getHostId()))) {
       Decision decision = placements.reserveGrowth(tx, record, changing);
       if (decision.host().isEmpty()) {
         throw new DroverException(

@@ -1,5 +1,14 @@
 package dev.drover.control.membership;
 
+import java.util.Collections;
+import dev.drover.settings.DataSize;
+import dev.drover.control.vms.Holdings;
+import dev.drover.control.hosts.HostLabels;
+import dev.drover.v1.Room;
+import dev.drover.control.scheduling.Rooms;
+import java.util.Set;
+import java.util.stream.Stream;
+
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 
 import com.google.protobuf.Timestamp;
@@ -77,9 +86,10 @@ public final class SyncStreams {
       Host host = store.write(tx -> greet(tx, link, first.getHello()));
       log.info("Host {} connected, and listens on {}", host.getName(), host.getAddress());
       sender.start("assignments to " + host.getName(), () -> sendNews(link, stream));
-      for (SyncRequest message = stream.receive(); message != null; message = stream.receive()) {
+      var space = new FreeSpace(host);
+for (SyncRequest message = stream.receive(); message != null; message = stream.receive()) {
         link.heard();
-        apply(link, message);
+        apply(link, message, space);
       }
     } finally {
       links.close(link);
@@ -90,10 +100,11 @@ public final class SyncStreams {
   private Host greet(Transaction tx, HostLink link, Hello hello) {
     String hostId = link.hostId();
     Host known = Enrollment.member(tx, hostId);
-    Host described = describe(known, hello, strays(tx, hostId, hello));
+    Host described = withDisksCounted(tx, describe(known, hello, strays(tx, hostId, hello)));
     Timestamp now = Timestamps.fromMillis(tx.now().toEpochMilli());
     Host host = hosts.save(tx, described.toBuilder().setConnectTime(now).build(), "connected");
-    links.open(link);
+    if (!known.getLabelsMap().equals(host.getLabelsMap())) { announceBreaches(tx, host); }
+links.open(link);
     tx.afterCommit(() -> onConnected.accept(hostId));
     if (!known.getAddress().equals(host.getAddress())
         || !known.getNetworking().equals(host.getNetworking())) {
@@ -111,7 +122,16 @@ public final class SyncStreams {
     return host;
   }
 
-  private void apply(HostLink link, SyncRequest message) {
+  /** An agent's settings cannot be refused, so the rules that they break are told. */
+private void announceBreaches(Transaction tx, Host host) {
+Set<String> breaches = hosts.breachesOn(tx, host.getId());
+if (!breaches.isEmpty()) {
+hosts.save(tx, host, "its labels break required rules, such as: " + Collections.min(breaches));
+tx.afterCommit(() -> breaches.forEach(breach -> log.warn("A required rule is broken: {}", breach)));
+}
+}
+
+private void apply(HostLink link, SyncRequest message, FreeSpace space) {
     String hostId = link.hostId();
     switch (message.getKindCase()) {
       case REPORT -> whileCurrent(link, tx -> reports.apply(tx, hostId, message.getReport()));
@@ -121,9 +141,15 @@ public final class SyncStreams {
       case VMM -> whileCurrent(link, tx -> Announcements.record(tx, hostId, message.getVmm()));
       case HELLO ->
           throw new DroverException(INVALID_REQUEST, "a Sync stream has only one `hello`");
-      case HEARTBEAT, KIND_NOT_SET -> {}
-    }
-  }
+      case HEARTBEAT -> {
+if (space.isNews(message.getHeartbeat())) { whileCurrent(link, tx -> recordFreeSpace(tx, hostId, message.getHeartbeat().getFreeDiskBytes())); }
+}
+case KIND_NOT_SET -> {} } }
+
+private void recordFreeSpace(Transaction tx, String hostId, long bytes) {
+Host host = tx.hosts().get(hostId).toBuilder().setFreeDiskBytes(bytes).build();
+hosts.save(tx, host, "has %s of disk space free".formatted(new DataSize(bytes)));
+}
 
   /** What is left in a replaced stream is older than the new stream's hello. */
   private void whileCurrent(HostLink link, Consumer<Transaction> change) {
@@ -153,12 +179,13 @@ public final class SyncStreams {
   }
 
   private static Host describe(Host host, Hello hello, List<String> strays) {
-    return host.toBuilder()
+Host.Builder next = HostLabels.configured(host, hello.getLabelsMap()).toBuilder().clearFreeDiskBytes();
+if (hello.hasFreeDiskBytes()) { next.setFreeDiskBytes(hello.getFreeDiskBytes()); }
+return next
         .setState(Host.State.READY)
         .setCpu(hello.getCpu())
         .setAddress(hello.getAddress())
-        .clearLabels()
-        .putAllLabels(hello.getLabelsMap())
+        
         .setCapacity(hello.getCapacity())
         .setDriver(hello.getDriver())
         .setDriverReason(hello.getDriverReason())
@@ -174,7 +201,18 @@ public final class SyncStreams {
         .build();
   }
 
-  private static List<String> strays(Transaction tx, String hostId, Hello hello) {
+  /** The host may have gained or lost a disk capacity, without which disks are not counted. */
+private static Host withDisksCounted(Transaction tx, Host host) {
+if (host.getCapacity().getDiskBytes() == 0 && host.getAllocated().getDiskBytes() == 0) { return host; }
+Stream<Room> arriving = tx.migrations().all().stream()
+.filter(migration -> migration.getDestinationHostId().equals(host.getId()))
+.filter(migration -> migration.getInvolvedHostIdsList().contains(host.getId()))
+.map(migration -> Rooms.of(migration.getAssignment().getSpec()));
+Room held = Stream.concat(tx.vms().onHost(host.getId()).stream().map(Holdings::roomOf), arriving).reduce(Room.getDefaultInstance(), Rooms::plus);
+return host.toBuilder().setAllocated(Rooms.countedOn(host, held)).build();
+}
+
+private static List<String> strays(Transaction tx, String hostId, Hello hello) {
     return hello.getVmsList().stream()
         .filter(report -> !report.getDeleted())
         .map(VmReport::getVmId)

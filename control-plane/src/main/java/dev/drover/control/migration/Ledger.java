@@ -138,7 +138,7 @@ final class Ledger {
     }
   }
 
-  private static void endOperation(
+  private void endOperation(
       Transaction tx, MigrationRecord migration, Operation.Builder operation) {
     VmRecord settled = VmRecords.settled(tx.vms().get(operation.getTargetId()));
     String host = settled.getVm().getHost();
@@ -147,7 +147,8 @@ final class Ledger {
       operation.getMigrationBuilder().setPhase(Phase.DONE);
       Operations.succeed(tx, operation, describe(operation.getMigration()));
     } else {
-      operation.setVm(tx.vms().save(settled, "stays on " + host).getVm());
+      hosts.locate(tx, settled.getVm());
+operation.setVm(tx.vms().save(settled, "stays on " + host).getVm());
       Operations.fail(tx, operation, migration.getError());
     }
   }

@@ -1,5 +1,7 @@
 package dev.drover.control.scheduling;
 
+import dev.drover.v1.HostScore;
+
 import dev.drover.v1.Host;
 import dev.drover.v1.Scheduling;
 import java.util.HashSet;
@@ -31,9 +33,9 @@ public record Decision(Optional<Host> host, Scheduling explanation) {
         && Set.of(Filter.DRIVER.key(), Filter.CPU_MODEL.key()).containsAll(reasons);
   }
 
-  static Decision chosen(Host host, String why) {
+  static Decision chosen(Host host, String why, List<HostScore> scores) {
     String summary = "placed on %s, %s".formatted(host.getName(), why);
-    return new Decision(Optional.of(host), Scheduling.newBuilder().setSummary(summary).build());
+    return new Decision(Optional.of(host), Scheduling.newBuilder().setSummary(summary).addAllScores(scores).build());
   }
 
   static Decision nowhere(String why, Map<Filter, List<Host>> rejected) {

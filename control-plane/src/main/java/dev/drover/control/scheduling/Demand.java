@@ -1,5 +1,8 @@
 package dev.drover.control.scheduling;
 
+import dev.drover.v1.ImageFile;
+import dev.drover.v1.Placement;
+
 import dev.drover.transport.hardware.Capabilities;
 import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
@@ -28,7 +31,13 @@ public final class Demand {
   // These change only in a copy that nobody has seen yet.
   private Map<String, String> labels = Map.of();
   private Set<String> avoidedHostIds = Set.of();
-  private Set<String> preferredHostIds = Set.of();
+  private Map<String, String> preferredLabels = Map.of();
+  private Placement.Strategy strategy = Placement.Strategy.STRATEGY_UNSPECIFIED;
+  private boolean newcomer;
+  private Resident resident = Resident.NOBODY;
+  private Cargo cargo = Cargo.NONE;
+  private List<Bond> bonds = List.of();
+  private BlobHolders holders = BlobHolders.NONE;
   private Driver driver = Driver.DRIVER_UNSPECIFIED;
   private String vmmVersion = "";
   private CpuModel cpu = CpuModel.getDefaultInstance();
@@ -46,33 +55,38 @@ public final class Demand {
   }
 
   /** The demand of a VM that has never had a host. */
-  public static Demand toCreate(VmSpec spec, String hostId) {
-    return of(Rooms.of(spec), hostId)
+  public static Demand toCreate(Vm vm, String hostId) {
+VmSpec spec = vm.getSpec();
+return of(Rooms.of(spec), hostId)
         .labelled(spec.getPlacement().getHostSelectorMap())
         .running(spec.getPlacement().getDriver(), "")
-        .needing(Capabilities.neededBy(spec));
+        .needing(Capabilities.neededBy(spec))
+.with(next -> {
+next.newcomer = true;
+next.resident = Resident.of(vm);
+next.preferredLabels = spec.getPlacement().getPreferredHostSelectorMap();
+next.strategy = spec.getPlacement().getStrategy();
+});
   }
 
   /** The demand of a live VM, whose state only the same kind of VMM can read. */
   public static Demand toMove(Vm vm, Host source, String hostId) {
     // A host that has changed its driver no longer tells the version of the VM's.
     String version = source.getDriver() == vm.getDriver() ? source.getVmmVersion() : "";
-    return toCreate(vm.getSpec(), hostId).running(vm.getDriver(), version);
+    return toCreate(vm, hostId).running(vm.getDriver(), version);
   }
 
-  /** Adds what a snapshot's memory needs, if it has some. */
+  /** Adds a snapshot's files, and what its memory needs if it has some. */
   public Demand resuming(SnapshotContent content) {
     SavedMemory memory = content.getMemory();
-    return content.hasMemory()
-        ? running(memory.getDriver(), memory.getVmmVersion())
+    Demand loaded = with(next -> next.cargo = cargo.withSnapshot(content.getFilesList()));
+return content.hasMemory() ? loaded.running(memory.getDriver(), memory.getVmmVersion())
             .with(next -> next.cpu = memory.getCpu())
-        : this;
+        : loaded;
   }
 
-  /** Puts first the hosts that have the VM's data. */
-  public Demand preferring(Collection<String> hostIds) {
-    return with(next -> next.preferredHostIds = Set.copyOf(hostIds));
-  }
+  /** Adds the files of the VM's image. */
+public Demand booting(List<ImageFile> files) { return with(next -> next.cargo = cargo.withImage(files)); }
 
   public Demand avoiding(Collection<String> hostIds) {
     return with(next -> next.avoidedHostIds = Set.copyOf(hostIds));
@@ -106,7 +120,16 @@ public final class Demand {
         });
   }
 
-  public Room room() {
+  /** Adds what only the fleet knows. The result is good until the fleet next changes. */
+Demand situated(List<Bond> bearing, BlobHolders blobs, boolean packByDefault) {
+return with(next -> {
+next.bonds = bearing;
+next.holders = blobs;
+if (packByDefault && strategy == Placement.Strategy.STRATEGY_UNSPECIFIED) { next.strategy = Placement.Strategy.PACK; }
+});
+}
+
+public Room room() {
     return room;
   }
 
@@ -122,9 +145,20 @@ public final class Demand {
     return avoidedHostIds;
   }
 
-  Set<String> preferredHostIds() {
-    return preferredHostIds;
-  }
+  Map<String, String> preferredLabels() { return preferredLabels; }
+
+boolean packs() { return strategy == Placement.Strategy.PACK; }
+
+/** Returns whether a VM would come to the host, and not just grow on it. */
+public boolean isNewcomer() { return newcomer; }
+
+public Resident resident() { return resident; }
+
+Cargo cargo() { return cargo; }
+
+List<Bond> bonds() { return bonds; }
+
+BlobHolders holders() { return holders; }
 
   Driver driver() {
     return driver;
@@ -152,7 +186,13 @@ public final class Demand {
     var next = new Demand(room, hostId);
     next.labels = labels;
     next.avoidedHostIds = avoidedHostIds;
-    next.preferredHostIds = preferredHostIds;
+    next.preferredLabels = preferredLabels;
+next.strategy = strategy;
+next.newcomer = newcomer;
+next.resident = resident;
+next.cargo = cargo;
+next.bonds = bonds;
+next.holders = holders;
     next.driver = driver;
     next.vmmVersion = vmmVersion;
     next.cpu = cpu;

@@ -1,5 +1,7 @@
 package dev.drover.control.scheduling;
 
+import dev.drover.v1.PlacementRule;
+
 import static java.util.Comparator.comparing;
 import static java.util.stream.Collectors.joining;
 
@@ -22,15 +24,21 @@ import java.util.regex.Pattern;
 enum Filter {
   UNREACHABLE("unreachable"),
   HOST("ruled out"),
+CORDONED("cordoned"),
   DRIVER("with another driver"),
   CPU_MODEL("with another kind of CPU"),
   CAPABILITIES("without a capability"),
   MTU("with too small an MTU"),
   LABELS("without the labels"),
+AFFINITY("against an affinity rule"),
+ANTI_AFFINITY("against an anti-affinity rule"),
   CPUS("with too few free CPUs"),
-  MEMORY("with too little free memory");
+  MEMORY("with too little free memory"),
+DISK("with too little disk space");
 
-  private static final int FEATURES_NAMED = 5;
+  private static final List<Filter> IN_ORDER = List.of(values());
+private static final Set<Filter> WITH_EXAMPLE = Set.of(CAPABILITIES, MTU, AFFINITY, ANTI_AFFINITY, DISK);
+private static final int FEATURES_NAMED = 5;
   private static final Pattern NUMBER = Pattern.compile("\\d+");
 
   private final String phrase;
@@ -41,7 +49,7 @@ enum Filter {
 
   /** Returns the first filter that turns the host down. */
   static Optional<Filter> firstFailed(Host host, boolean connected, Demand demand) {
-    return Arrays.stream(values()).filter(f -> !f.passes(host, connected, demand)).findFirst();
+    return IN_ORDER.stream().filter(f -> !f.passes(host, connected, demand)).findFirst();
   }
 
   /** Returns the filter's name in the API. */
@@ -54,7 +62,7 @@ enum Filter {
    */
   String tally(List<Host> hosts, Demand demand) {
     String count = hosts.size() + " " + phrase;
-    if (this != CAPABILITIES && this != MTU) {
+    if (!WITH_EXAMPLE.contains(this)) {
       return count;
     }
     Host example = Collections.min(hosts, comparing(Host::getName));
@@ -67,15 +75,19 @@ enum Filter {
       case HOST ->
           (demand.hostId().isEmpty() || demand.hostId().equals(host.getId()))
               && !demand.avoidedHostIds().contains(host.getId());
-      case DRIVER -> hasDriver(host, demand) && hasVersion(host, demand);
+      case CORDONED -> !(host.getCordoned() && demand.isNewcomer());
+case DRIVER -> hasDriver(host, demand) && hasVersion(host, demand);
       case CPU_MODEL ->
           demand.cpu().getVendor().isEmpty()
               || (hasVendor(host, demand) && lackedFeatures(host, demand).isEmpty());
       case CAPABILITIES -> Capabilities.lackOf(host, demand.capabilities()).isEmpty();
       case MTU -> host.getNetworking().getMtu() >= demand.mtu();
       case LABELS -> host.getLabelsMap().entrySet().containsAll(demand.labels().entrySet());
-      case CPUS -> Rooms.freeOn(host).getCpus() >= demand.room().getCpus();
+      case AFFINITY -> brokenBond(PlacementRule.Kind.AFFINITY, host, demand).isEmpty();
+case ANTI_AFFINITY -> brokenBond(PlacementRule.Kind.ANTI_AFFINITY, host, demand).isEmpty();
+case CPUS -> Rooms.freeOn(host).getCpus() >= demand.room().getCpus();
       case MEMORY -> Rooms.freeOn(host).getMemoryBytes() >= demand.room().getMemoryBytes();
+case DISK -> hasDiskRoom(host, demand) && (!host.hasFreeDiskBytes() || host.getFreeDiskBytes() >= bytesToLand(host, demand));
     };
   }
 
@@ -85,6 +97,7 @@ enum Filter {
     return switch (this) {
       case UNREACHABLE -> "is unreachable";
       case HOST -> "is ruled out";
+case CORDONED -> "is cordoned";
       case DRIVER ->
           "runs %s, and the VM needs %s"
               .formatted(
@@ -96,16 +109,32 @@ enum Filter {
           "reaches other hosts with an MTU of %d, and the VM's networks need %d"
               .formatted(host.getNetworking().getMtu(), demand.mtu());
       case LABELS -> "lacks some of the labels " + new TreeMap<>(demand.labels());
-      case CPUS ->
-          "has %d of its CPUs free, and the VM needs %d"
+      case AFFINITY -> brokenBond(PlacementRule.Kind.AFFINITY, host, demand).orElseThrow().explain(host);
+case ANTI_AFFINITY -> brokenBond(PlacementRule.Kind.ANTI_AFFINITY, host, demand).orElseThrow().explain(host);
+case CPUS -> "has %d of its CPUs free, and the VM needs %d"
               .formatted(free.getCpus(), demand.room().getCpus());
       case MEMORY ->
           "has %s of memory free, and the VM needs %s"
               .formatted(
                   new DataSize(free.getMemoryBytes()),
                   new DataSize(demand.room().getMemoryBytes()));
-    };
-  }
+case DISK -> hasDiskRoom(host, demand)
+? "has %s of disk space free, and the VM brings %s".formatted(new DataSize(host.getFreeDiskBytes()), new DataSize(bytesToLand(host, demand)))
+: "has %s of its disk capacity free, and the VM needs %s".formatted(new DataSize(free.getDiskBytes()), new DataSize(demand.room().getDiskBytes()));
+}; }
+
+private static Optional<Bond> brokenBond(PlacementRule.Kind kind, Host host, Demand demand) {
+for (Bond bond : demand.bonds()) { if (bond.kind() == kind && !bond.allows(host)) { return Optional.of(bond); } }
+return Optional.empty();
+}
+
+private static boolean hasDiskRoom(Host host, Demand demand) {
+return Rooms.freeOn(host).getDiskBytes() >= Rooms.countedOn(host, demand.room()).getDiskBytes();
+}
+
+private static long bytesToLand(Host host, Demand demand) {
+return demand.cargo().bytesToLand(host.getId(), demand.holders());
+}
 
   private static boolean hasDriver(Host host, Demand demand) {
     return demand.driver() == Driver.DRIVER_UNSPECIFIED || demand.driver() == host.getDriver();

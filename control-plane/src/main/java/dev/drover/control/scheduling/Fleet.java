@@ -1,5 +1,13 @@
 package dev.drover.control.scheduling;
 
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import java.util.Set;
+import java.util.stream.Stream;
+import dev.drover.v1.Vm;
+
+import com.google.common.collect.Sets;
+import static java.util.stream.Collectors.toSet;
+
 import static java.util.Comparator.comparingDouble;
 import static java.util.stream.Collectors.joining;
 
@@ -15,28 +23,32 @@ import java.util.Optional;
 import java.util.function.Predicate;
 
 /**
- * An index of the hosts, and the choice among them. Not thread-safe.
+ * An index of the hosts and their VMs, and the choice of a host. Not thread-safe.
  *
  * <p>The search stops at {@link #SAMPLE} hosts that fit, and the next one begins where it stopped.
  * So a placement costs the same in a fleet of any size, while every host gets its turn. Only a VM
- * that fits almost nowhere costs a whole pass, which is what makes its counts exact.
+ * that fits almost nowhere costs a whole pass, which is what makes its counts exact. {@link Leads} adds the few hosts that a VM has reason to want.
  */
 public final class Fleet {
   static final int SAMPLE = 64;
 
-  private static final Comparator<Host> LEAST_LOADED =
-      comparingDouble(Rooms::loadOf)
-          .thenComparingInt(Host::getVmCount)
-          .thenComparing(Host::getName);
+  private static final int MOST_LOOKS = 512;
+private static final int FITS_PER_LEAD = 16;
 
   private final Predicate<String> connected;
   private final List<Host> hosts = new ArrayList<>();
   private final Map<String, Integer> positions = new HashMap<>();
-  private int cursor;
+  private final BlobHolders holders;
+private final boolean packByDefault;
+private final Sites sites = new Sites();
+private final Residents residents = new Residents(sites);
+private int cursor;
+
+/** The host that is being filled, which the next sample would miss. */
+private String lastPackedId = "";
 
   /** Makes an empty fleet, which asks {@code connected} whether a host can hear an order now. */
-  public Fleet(Predicate<String> connected) {
-    this.connected = connected;
+  public Fleet(Predicate<String> connected, BlobHolders holders, boolean packByDefault) { this.connected = connected; this.holders = holders; this.packByDefault = packByDefault;
   }
 
   public Optional<Host> find(String hostId) {
@@ -44,7 +56,7 @@ public final class Fleet {
   }
 
   /** Adds a host, or replaces the one with its id. */
-  public void put(Host host) {
+  public void put(Host host) { residents.relabel(host.getId(), host.getLabelsMap());
     Integer position = positions.putIfAbsent(host.getId(), hosts.size());
     if (position == null) {
       hosts.add(host);
@@ -53,7 +65,7 @@ public final class Fleet {
     }
   }
 
-  public void remove(String hostId) {
+  public void remove(String hostId) { residents.relabel(hostId, Map.of());
     Integer position = positions.remove(hostId);
     if (position != null) {
       Host last = hosts.removeLast();
@@ -64,42 +76,95 @@ public final class Fleet {
     }
   }
 
-  /** Chooses the least loaded host that fits, a preferred one if it can. It reserves nothing. */
-  public Decision choose(Demand demand) {
+  /** Notes where a VM is, and returns what would undo that. */
+  @CanIgnoreReturnValue
+  public Resident locate(Resident vm) {
+    return residents.put(vm);
+  }
+
+  public int size() { return hosts.size(); }
+
+  /** Returns the hosts that are reachable and not cordoned. */
+  public List<Host> openHosts() {
+    return hosts.stream().filter(host -> isReady(host) && connected.test(host.getId()) && !host.getCordoned()).toList();
+  }
+
+  /** Returns whether a host has no stream, and has not been silent long enough to be given up. */
+  public boolean awaitsConnection() {
+    return hosts.stream().anyMatch(host -> isReady(host) && !connected.test(host.getId()));
+  }
+
+  /** Chooses the best of the hosts that fit. It reserves nothing. */
+  public Decision choose(Demand asked) {
+    Demand demand = situate(asked);
     Optional<Host> requested = find(demand.hostId());
     if (requested.isPresent() && firstFailed(requested.get(), demand).isEmpty()) {
-      return Decision.chosen(requested.get(), "as requested");
+      return Decision.chosen(requested.get(), "as requested", List.of());
     }
-    Optional<Host> preferred =
-        demand.preferredHostIds().stream()
-            .flatMap(id -> find(id).stream())
-            .filter(host -> firstFailed(host, demand).isEmpty())
-            .limit(SAMPLE)
-            .min(LEAST_LOADED);
-    if (preferred.isPresent()) {
-      return Decision.chosen(preferred.get(), "which has its snapshot");
-    }
-    List<Host> fitting = new ArrayList<>();
+    Map<String, Host> fitting = new HashMap<>();
     Map<Filter, List<Host>> rejected = new EnumMap<>(Filter.class);
-    for (int seen = 0; seen < hosts.size() && fitting.size() < SAMPLE; seen++) {
+    Leads.confinement(demand, sites)
+        .filter(hostIds -> hostIds.size() <= MOST_LOOKS)
+        .ifPresent(hostIds -> follow(hostIds.stream(), MOST_LOOKS, demand, fitting));
+    if (fitting.isEmpty() && sample(demand, fitting, rejected)) {
+      Leads.of(demand, sites).forEach(lead -> follow(lead, FITS_PER_LEAD, demand, fitting));
+      if (demand.packs()) {
+        follow(Stream.of(lastPackedId), 1, demand, fitting);
+      }
+    }
+    if (fitting.isEmpty()) {
+      String why = requested.map(host -> refusal(host, demand)).orElseGet(() -> tally(rejected, demand));
+      return Decision.nowhere(why, rejected);
+    }
+    Decision decision = Ranking.best(fitting.values(), demand);
+    if (demand.packs()) {
+      lastPackedId = decision.host().orElseThrow().getId();
+    }
+    return decision;
+  }
+
+  /** Describes each required rule, its own or another's, that a VM breaks by being on a host. */
+  public Set<String> breaches(Vm vm, String hostId) {
+    Host host = find(hostId).orElseThrow();
+    Stream<String> labels =
+        Sets.difference(vm.getSpec().getPlacement().getHostSelectorMap().entrySet(), host.getLabelsMap().entrySet())
+            .stream()
+            .map(label -> "lacks the label " + label);
+    Stream<String> rules =
+        residents.bondsOf(Resident.of(vm)).stream().filter(bond -> !bond.allows(host)).map(bond -> bond.explain(host));
+    return Stream.concat(labels, rules)
+        .map(why -> "VM '%s' is on %s, which %s".formatted(vm.getName(), host.getName(), why))
+        .collect(toSet());
+  }
+
+  Demand situate(Demand demand) {
+    return demand.situated(residents.bondsOf(demand.resident()), holders, packByDefault);
+  }
+
+  /** Looks at the next hosts in turn, and returns whether it has left some out. */
+  private boolean sample(Demand demand, Map<String, Host> fitting, Map<Filter, List<Host>> rejected) {
+    int seen = 0;
+    for (; seen < hosts.size() && fitting.size() < SAMPLE; seen++) {
       cursor = (cursor + 1) % hosts.size();
       Host host = hosts.get(cursor);
       firstFailed(host, demand)
           .ifPresentOrElse(
               f -> rejected.computeIfAbsent(f, _ -> new ArrayList<>()).add(host),
-              () -> fitting.add(host));
+              () -> fitting.put(host.getId(), host));
     }
-    if (fitting.isEmpty()) {
-      String why =
-          requested.map(host -> refusal(host, demand)).orElseGet(() -> tally(rejected, demand));
-      return Decision.nowhere(why, rejected);
-    }
-    return Decision.chosen(
-        Collections.min(fitting, LEAST_LOADED),
-        fitting.size() == 1
-            ? "the only host that fits"
-            : "the least loaded of %d hosts that fit".formatted(fitting.size()));
+    return seen < hosts.size();
   }
+
+  private void follow(Stream<String> hostIds, int enough, Demand demand, Map<String, Host> fitting) {
+    hostIds
+        .limit(MOST_LOOKS)
+        .flatMap(id -> find(id).stream())
+        .filter(host -> firstFailed(host, demand).isEmpty())
+        .limit(enough)
+        .forEach(host -> fitting.put(host.getId(), host));
+  }
+
+  private static boolean isReady(Host host) { return host.getState() == Host.State.READY; }
 
   private Optional<Filter> firstFailed(Host host, Demand demand) {
     return Filter.firstFailed(host, connected.test(host.getId()), demand);

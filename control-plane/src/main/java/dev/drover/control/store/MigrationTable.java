@@ -20,7 +20,12 @@ public final class MigrationTable {
     return where("vm_id = ?", vmId);
   }
 
-  public List<MigrationRecord> all() {
+  /** Returns those that have not been decided, or whose VM has yet to be moved in the store. */
+public List<MigrationRecord> underWay() {
+return all().stream().filter(each -> each.getStep() != MigrationRecord.Step.CLEAN_UP).toList();
+}
+
+public List<MigrationRecord> all() {
     return where("1 = 1");
   }
 

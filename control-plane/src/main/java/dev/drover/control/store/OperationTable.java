@@ -1,5 +1,7 @@
 package dev.drover.control.store;
 
+import java.util.Optional;
+
 import com.google.protobuf.Timestamp;
 import com.google.protobuf.util.Timestamps;
 import dev.drover.v1.Event;
@@ -27,7 +29,11 @@ public final class OperationTable extends ResourceTable<Operation> {
     return listing.page(request, _ -> true);
   }
 
-  public List<Operation> running() {
+  public Optional<Operation> newestOn(String targetId) {
+return where("target_id = ? ORDER BY created DESC LIMIT 1", targetId).stream().findFirst();
+}
+
+public List<Operation> running() {
     return where("end_time = 0 ORDER BY created");
   }
 

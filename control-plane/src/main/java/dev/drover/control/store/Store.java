@@ -36,13 +36,15 @@ public final class Store implements AutoCloseable {
   private final Jdbi jdbi;
   private final InstantSource clock;
   private final Set<Consumer<Event>> listeners = ConcurrentHashMap.newKeySet();
-  private final GroupWriter writer;
+  private final BlobIndex blobIndex = new BlobIndex();
+private final GroupWriter writer;
 
   private Store(HikariDataSource pool, InstantSource clock, int keptEvents) {
     this.pool = pool;
     this.jdbi = Jdbi.create(pool);
     this.clock = clock;
-    this.writer = new GroupWriter(jdbi, clock, keptEvents, listeners);
+    this.writer = new GroupWriter(jdbi, clock, keptEvents, blobIndex, listeners);
+jdbi.useHandle(handle -> reading(handle).blobs().fillIndex());
   }
 
   /** Returns an SQLite database in which a commit survives the loss of power. */
@@ -81,7 +83,7 @@ public final class Store implements AutoCloseable {
   public <T> T read(Function<Transaction, T> query) {
     try (Handle handle = jdbi.open()) {
       return handle.inTransaction(
-          _ -> query.apply(new Transaction(Session.reading(handle, clock.instant()))));
+          _ -> query.apply(reading(handle)));
     } catch (JdbiException e) {
       throw pool.isClosed() ? GroupWriter.closed() : Session.failure("read", e);
     }
@@ -105,7 +107,9 @@ public final class Store implements AutoCloseable {
         });
   }
 
-  /** Gives {@code listener} each event once it is durable, in order. It must not block. */
+  public BlobIndex blobIndex() { return blobIndex; }
+
+/** Gives {@code listener} each event once it is durable, in order. It must not block. */
   @CanIgnoreReturnValue
   public Subscription listen(Consumer<Event> listener) {
     listeners.add(listener);
@@ -116,6 +120,7 @@ public final class Store implements AutoCloseable {
   @Override
   public void close() {
     writer.close();
-    pool.close();
-  }
+    pool.close(); }
+
+private Transaction reading(Handle handle) { return new Transaction(Session.reading(handle, clock.instant()), blobIndex); }
 }

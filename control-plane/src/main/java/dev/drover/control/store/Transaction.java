@@ -5,10 +5,9 @@ import java.time.Instant;
 /** One consistent view of the store. It can change the store only inside {@link Store#write}. */
 public final class Transaction {
   private final Session session;
+private final BlobIndex blobIndex;
 
-  Transaction(Session session) {
-    this.session = session;
-  }
+  Transaction(Session session, BlobIndex blobIndex) { this.session = session; this.blobIndex = blobIndex; }
 
   /** Returns the time of the transaction, which all its changes share. */
   public Instant now() {
@@ -56,7 +55,7 @@ public final class Transaction {
   }
 
   public BlobTable blobs() {
-    return new BlobTable(session);
+    return new BlobTable(session, blobIndex);
   }
 
   public DiscardTable discards() {

@@ -1,5 +1,8 @@
 package dev.drover.control.vms;
 
+import dev.drover.agent.v1.Change;
+import dev.drover.v1.Host;
+
 import static com.google.common.collect.ImmutableSet.toImmutableSet;
 
 import dev.drover.control.records.VmRecord;
@@ -22,7 +25,7 @@ public final class Holdings {
   public static Room roomOf(VmRecord record) {
     VmSpec spec = record.getVm().getSpec();
     return Stream.of(
-            spec, record.getRestoration().getSpec(), atPeak(spec, record.getChange().getResize()))
+            spec, record.getRestoration().getSpec(), atPeak(spec, record.getChange()))
         .map(Rooms::of)
         .reduce(Room.getDefaultInstance(), Rooms::max);
   }
@@ -39,14 +42,17 @@ public final class Holdings {
         .collect(toImmutableSet());
   }
 
-  /** Returns whether {@code next} needs nothing that {@code record} does not hold. */
-  public static boolean covers(VmRecord record, VmRecord next) {
-    return Rooms.max(roomOf(record), roomOf(next)).equals(roomOf(record))
+  /** Returns whether {@code next} needs nothing that {@code record} does not hold on its host. */
+  public static boolean covers(VmRecord record, VmRecord next, Host host) {
+Room growth = Rooms.countedOn(host, Rooms.minus(roomOf(next), roomOf(record)));
+return growth.equals(Room.getDefaultInstance())
         && nicsOf(record).containsAll(nicsOf(next));
   }
 
   /** Zones change one by one, so one may have grown while another has failed to shrink. */
-  private static VmSpec atPeak(VmSpec spec, Resize resize) {
+  private static VmSpec atPeak(VmSpec spec, Change change) {
+if (change.hasAttach()) { return Changes.with(spec, change.getAttach()); }
+Resize resize = change.getResize();
     Resize.Builder growth = resize.toBuilder();
     for (MemoryZone zone : spec.getZonesList()) {
       growth.putZoneBytes(

@@ -34,7 +34,10 @@ public final class PendingVms {
     workers.whenever(wakeup, "placing pending VMs", this::placeAll);
   }
 
-  /** Looks again after any change to a host, except its filling up. */
+  /** Looks again, since a rule or a label has changed. */
+void retryNow() { wakeup.signal(); }
+
+/** Looks again after any change to a host, except its filling up. */
   public void onEvent(Event event) {
     if (event.hasHost()) {
       Host host = event.getHost();
@@ -47,7 +50,8 @@ public final class PendingVms {
 
   private static boolean isFuller(Host host, Host before) {
     return host.getVmCount() > before.getVmCount()
-        || host.getAllocated().getCpus() > before.getAllocated().getCpus();
+        || host.getAllocated().getCpus() > before.getAllocated().getCpus()
+|| (host.getFreeDiskBytes() < before.getFreeDiskBytes() && host.getConnectTime().equals(before.getConnectTime()));
   }
 
   private void placeAll() {

@@ -40,10 +40,10 @@ public final class Placements {
     Vm vm = record.getVm();
     SnapshotContent snapshot = record.getRestoration().getContent();
     Demand demand =
-        Demand.toCreate(vm.getSpec(), record.getPinnedHostId())
+        Demand.toCreate(vm, record.getPinnedHostId())
             .resuming(snapshot)
             .carrying(Networks.of(tx, Holdings.nicsOf(record)))
-            .preferring(tx.blobs().idsOfHostsWithAll(Digests.ownOf(snapshot)));
+            .booting(record.getFilesList());
     Decision decision = hosts.reserve(tx, demand, vm.getName());
     if (decision.host().isEmpty()) {
       Scheduling.Builder why = decision.explanation().toBuilder();
@@ -62,7 +62,8 @@ public final class Placements {
 
   /** Moves a VM's placement to a host that holds room for it, and has taken it over. */
   public void move(Transaction tx, VmRecord record, Host destination, long epoch, VmReport report) {
-    VmRecord moved = VmRecords.moved(record, destination, epoch, report);
+    Host source = tx.hosts().get(record.getVm().getHostId());
+VmRecord moved = VmRecords.moved(VmRecords.leaving(record, source, destination), destination, epoch, report);
     hosts.removeVm(tx, record.getVm());
     hosts.addVm(tx, moved.getVm());
     assign(tx, tx.vms().save(moved, moved.getVm().getScheduling().getSummary()));
@@ -115,9 +116,10 @@ public final class Placements {
   }
 
   private void releaseRoomBeyond(Transaction tx, VmRecord record, Room needed) {
-    Room spare = Rooms.minus(Holdings.roomOf(record), needed);
-    if (!spare.equals(Room.getDefaultInstance())) {
-      hosts.release(tx, record.getVm().getHostId(), spare, record.getVm().getName());
+    Host host = tx.hosts().get(record.getVm().getHostId());
+Room spare = Rooms.countedOn(host, Rooms.minus(Holdings.roomOf(record), needed));
+if (!spare.equals(Room.getDefaultInstance())) {
+      hosts.release(tx, host.getId(), spare, record.getVm().getName());
     }
   }
 }

@@ -1,5 +1,7 @@
 package dev.drover.control.scheduling;
 
+import dev.drover.v1.Vm;
+
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
@@ -30,7 +32,7 @@ final class FleetTest {
       @ForAll @Size(max = 150) List<@IntRange(min = 0, max = 999) Integer> hostShapes,
       @ForAll @Size(max = 100) List<@IntRange(min = 0, max = 999) Integer> vmShapes) {
     Predicate<String> connected = id -> !id.endsWith("7");
-    var fleet = new Fleet(connected);
+    var fleet = new Fleet(connected, BlobHolders.NONE, false);
     Map<String, Host> hosts = new HashMap<>();
     for (int shape : hostShapes) {
       Host.Builder host =
@@ -93,7 +95,7 @@ final class FleetTest {
 
   @Test
   void aHostCountsUnderTheFirstFilterThatItFails() {
-    var fleet = new Fleet(_ -> true);
+    var fleet = new Fleet(_ -> true, BlobHolders.NONE, false);
     Stream.of(
             host("away", 0, 0).setState(Host.State.UNREACHABLE),
             host("source", 0, 0),
@@ -143,13 +145,13 @@ final class FleetTest {
   }
 
   private static Fleet fleetOf(int size, Predicate<String> connected) {
-    var fleet = new Fleet(connected);
+    var fleet = new Fleet(connected, BlobHolders.NONE, false);
     IntStream.range(0, size).forEach(i -> fleet.put(host("h" + i, 200, 200).build()));
     return fleet;
   }
 
   private static Demand anywhere() {
-    return Demand.toCreate(VmSpec.newBuilder().setCpus(1).setMemoryBytes(GIB).build(), "");
+    return Demand.toCreate(Vm.newBuilder().setSpec(VmSpec.newBuilder().setCpus(1).setMemoryBytes(GIB)).build(), "");
   }
 
   private static Host.Builder host(String id, int cpus, int gib) {

@@ -19,9 +19,7 @@ public final class Outbox {
 
   /** What was waiting. The blobs come first, so that the reports which follow can rely on them. */
   record Batch(boolean blobsChanged, List<VmReport> reports, List<VmmNews> news) {
-    boolean isEmpty() {
-      return !blobsChanged && reports.isEmpty() && news.isEmpty();
-    }
+    
   }
 
   public synchronized void report(VmReport report) {

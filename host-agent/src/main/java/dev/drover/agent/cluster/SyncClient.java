@@ -1,5 +1,7 @@
 package dev.drover.agent.cluster;
 
+import java.util.function.LongSupplier;
+
 import com.google.protobuf.util.Durations;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.network.Topology;
@@ -32,6 +34,7 @@ public final class SyncClient {
   private final BlobStore blobs;
   private final Topology topology;
   private final Outbox outbox;
+private final LongSupplier freeDiskBytes;
   private Duration retryDelay = FIRST_RETRY_DELAY;
   private String lastProblem = "";
 
@@ -44,13 +47,13 @@ public final class SyncClient {
       VmRegistry vms,
       BlobStore blobs,
       Topology topology,
-      Outbox outbox) {
+      Outbox outbox, LongSupplier freeDiskBytes) {
     this.control = control;
     this.host = host;
     this.vms = vms;
     this.blobs = blobs;
     this.topology = topology;
-    this.outbox = outbox;
+    this.outbox = outbox; this.freeDiskBytes = freeDiskBytes;
   }
 
   /** Connects, and connects again after each failure, until the thread is interrupted. */
@@ -82,7 +85,7 @@ public final class SyncClient {
       var _ = outbox.take(Duration.ZERO);
       stream.send(
           SyncRequest.newBuilder()
-              .setHello(host.toBuilder().addAllVms(vms.reports()).setBlobs(blobs.inventory()))
+              .setHello(host.toBuilder().addAllVms(vms.reports()).setBlobs(blobs.inventory()).setFreeDiskBytes(freeDiskBytes.getAsLong()))
               .build());
       Duration interval =
           Duration.ofNanos(
@@ -112,12 +115,14 @@ public final class SyncClient {
 
   private void report(ClientStream<SyncResponse, SyncRequest> stream, Duration interval) {
     try (stream) {
-      while (true) {
-        Outbox.Batch batch = outbox.take(interval);
-        if (batch.isEmpty()) {
-          stream.send(
-              SyncRequest.newBuilder().setHeartbeat(Heartbeat.getDefaultInstance()).build());
-        }
+      long lastBeat = System.nanoTime();
+while (true) {
+Outbox.Batch batch = outbox.take(interval.minusNanos(System.nanoTime() - lastBeat));
+// Also while there are reports, since it tells the free space.
+if (System.nanoTime() - lastBeat >= interval.toNanos()) {
+lastBeat = System.nanoTime();
+var heartbeat = Heartbeat.newBuilder().setFreeDiskBytes(freeDiskBytes.getAsLong());
+stream.send(SyncRequest.newBuilder().setHeartbeat(heartbeat).build()); }
         if (batch.blobsChanged()) {
           stream.send(SyncRequest.newBuilder().setBlobs(blobs.inventory()).build());
         }

@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import dev.drover.transport.hardware.Changes;
+
 import com.google.protobuf.util.Timestamps;
 import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.snapshots.RestorePlan;
@@ -75,7 +77,7 @@ final class Transitions {
   static void changed(VmRecord.Builder record, VmSpec spec) {
     record
         .getAssignmentBuilder()
-        .setSpec(spec)
+        .setSpec(Changes.withPoliciesOf(record.getAssignment().getSpec(), spec))
         .setSpecRevision(record.getAssignment().getSpecRevision() + 1);
   }
 
@@ -86,7 +88,7 @@ final class Transitions {
     Set<Network> networks = new LinkedHashSet<>(assignment.getNetworksList());
     networks.addAll(own.getNetworksList());
     return assignment.toBuilder()
-        .setSpec(own.getSpec())
+        .setSpec(Changes.withPoliciesOf(assignment.getSpec(), own.getSpec()))
         .setSpecRevision(own.getSpecRevision())
         .clearNetworks()
         .addAllNetworks(networks)

@@ -75,8 +75,7 @@ class SyncClientTest extends OneVmFixture {
                         heard.add(cluster);
                       }
                     },
-                    outbox)
-                ::run);
+                    outbox, () -> 42)::run);
   }
 
   @AfterEach
@@ -98,7 +97,8 @@ class SyncClientTest extends OneVmFixture {
 
     var second = streams.take();
     Hello hello = welcome(second, Duration.ofHours(1));
-    assertThat(hello.getAddress()).isEqualTo("here");
+    assertThat(hello.getFreeDiskBytes()).isEqualTo(42);
+assertThat(hello.getAddress()).isEqualTo("here");
     assertThat(hello.getVmsList()).containsExactly(running);
     assertThat(hello.getBlobs().getDigestsCount()).isEqualTo(2);
     second.complete();
@@ -130,7 +130,7 @@ class SyncClientTest extends OneVmFixture {
   void anIdleAgentSendsHeartbeats() throws InterruptedException {
     var stream = streams.take();
     welcome(stream, Duration.ofMillis(5));
-    assertThat(stream.expect("a heartbeat").hasHeartbeat()).isTrue();
+    assertThat(stream.expect("a heartbeat").getHeartbeat().getFreeDiskBytes()).isEqualTo(42);
   }
 
   @CanIgnoreReturnValue

@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import dev.drover.v1.RestartPolicy;
+
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -55,8 +57,20 @@ class ChangeTest extends OneVmFixture {
     assertThat(fileOf("logs")).hasSize(1 << 20);
   }
 
-  @Test
-  void aStoppedVmChangesWithoutAVmm() {
+  @Test void aNewRestartPolicyIsTakenFromAnAssignmentThatDoesNotKnowOfAChange() {
+boot();
+change(Change.newBuilder().setAttach(DISK));
+
+vm.getSpecBuilder().setRestartPolicy(RestartPolicy.ALWAYS);
+host.vms().assign(vm.build());
+host.settle();
+
+VmSpec spec = host.vms().reports().getFirst().getSpec();
+assertThat(spec.getRestartPolicy()).isEqualTo(RestartPolicy.ALWAYS);
+assertThat(spec.getDataDisksList()).containsExactly(DISK.getDisk());
+}
+
+@Test void aStoppedVmChangesWithoutAVmm() {
     host.order(vm, Verb.STOP);
     change(Change.newBuilder().setAttach(DISK));
 
