@@ -1,4 +1,5 @@
 package dev.drover.agent.host;
+import dev.drover.transport.blocks.DiskMark;
 
 import static java.util.Objects.requireNonNull;
 
@@ -99,10 +100,15 @@ public final class Doctor {
   }
 
   private static Finding reflinks(Path directory) throws IOException {
-    return SparseFile.canReflinkIn(nearestExisting(directory))
-        ? Finding.good("a VM's disk is made from its image at once")
+    Path existing = nearestExisting(directory);
+    String disks =
+        SparseFile.canReflinkIn(existing)
+            ? "a VM's disk is made from its image at once"
+            : "a VM's disk is a sparse copy of its image, which takes time and space";
+    return DiskMark.worksIn(existing)
+        ? Finding.good(disks + ", and a migration finds changed blocks without reading the disk")
         : new Finding(
-            "a VM's disk is a sparse copy of its image, which takes time and space",
+            disks + ", and a migration hashes the disk's data while the guest is paused",
             "put data_dir on XFS or btrfs");
   }
 

@@ -21,7 +21,7 @@ public final class DirectIo {
       NativeFunction.named("statx", JAVA_INT, JAVA_INT, ADDRESS, JAVA_INT, JAVA_INT, ADDRESS);
   private static final NativeFunction PREAD =
       NativeFunction.named("pread", JAVA_LONG, JAVA_INT, ADDRESS, JAVA_LONG, JAVA_LONG);
-  private static final int O_DIRECT = 0x4000;
+  
   private static final int AT_EMPTY_PATH = 0x1000;
   private static final int STATX_DIOALIGN = 0x2000;
   private static final int STATX_BYTES = 256;
@@ -36,7 +36,7 @@ public final class DirectIo {
    * one file system can differ: XFS asks more of one that shares its blocks.
    */
   public static OptionalInt alignment(Path path) {
-    try (Descriptor file = Descriptor.open(path, Descriptor.READ_ONLY | O_DIRECT);
+    try (Descriptor file = Descriptor.open(path, Descriptor.READ_ONLY | Descriptor.DIRECT);
         Arena arena = Arena.ofConfined()) {
       MemorySegment status = arena.allocate(STATX_BYTES, Long.BYTES);
       STATX.call(file.number(), arena.allocateFrom(""), AT_EMPTY_PATH, STATX_DIOALIGN, status);

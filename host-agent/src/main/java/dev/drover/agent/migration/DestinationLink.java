@@ -13,7 +13,7 @@ import dev.drover.agent.v1.TransferResponse;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.VmmLink;
 import dev.drover.transport.blocks.BlockLink;
-import dev.drover.transport.blocks.Compression;
+import dev.drover.transport.blocks.Packer;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ClientStream;
 import dev.drover.v1.ConsoleDevice;
@@ -31,6 +31,7 @@ final class DestinationLink implements AutoCloseable {
   private final ClientStream<TransferResponse, TransferRequest> stream;
   private final String name;
   private final VmmPipe vmm;
+  private final Packer packer = new Packer(1);
   private final Mailbox<TransferResponse> answers;
   private final AtomicLong vmmBytes = new AtomicLong();
   private final AtomicLong vmmAllowance;
@@ -97,8 +98,8 @@ final class DestinationLink implements AutoCloseable {
           "the guest changes its memory faster than it can be sent (%d times its size has been); try again when the guest is less busy"
               .formatted(MAX_COPIES_OF_MEMORY));
     }
-    ByteString zstd = Compression.compress(bytes, bytes.length);
-    send(TransferRequest.newBuilder().setVmmZstd(zstd));
+    ByteString zstd = packer.pack(bytes, bytes.length);
+    packer.send(zstd, () -> send(TransferRequest.newBuilder().setVmmZstd(zstd)));
     vmmBytes.addAndGet(zstd.size());
   }
 

@@ -1,51 +1,43 @@
 package dev.drover.agent.migration;
 
-import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import dev.drover.agent.vmm.Machine;
+import java.util.ArrayList;
+import java.util.concurrent.atomic.AtomicInteger;
 import dev.drover.transport.blocks.BlockLink;
 import dev.drover.transport.blocks.BlockSender;
-import dev.drover.transport.files.SparseFile;
+import java.util.function.BooleanSupplier;
 import java.io.Closeable;
-import java.io.IOException;
-import java.time.Duration;
-import java.util.ArrayList;
-import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.CountDownLatch;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.BooleanSupplier;
+import java.time.Duration;
+import java.io.IOException;
+import java.util.List;
+import dev.drover.agent.vmm.Machine;
+import java.util.OptionalLong;
+import dev.drover.transport.files.SparseFile;
 import java.util.stream.Stream;
+import java.util.concurrent.TimeUnit;
 
 /** Keeps the destination's copies of a VM's disks close behind the disks themselves. */
 final class DiskMirror implements Closeable {
-  private static final int MAX_PASSES_BEFORE_MEMORY = 5;
-  private static final long FEW_BYTES = 16 << 20;
-  private static final Duration REST_BETWEEN_PASSES = Duration.ofMillis(200);
-
   private final List<SparseFile> files = new ArrayList<>();
-  private final List<SparseFile> writtenPastCache = new ArrayList<>();
   private final List<BlockSender> senders = new CopyOnWriteArrayList<>();
   private final AtomicInteger passes = new AtomicInteger();
+  private final PassHistory history = new PassHistory();
   private final CountDownLatch stopFollowing = new CountDownLatch(1);
   private CompletableFuture<?> following = CompletableFuture.completedFuture(true);
+  private volatile OptionalLong passStartNanos = OptionalLong.empty();
 
   void add(Machine machine, Machine.Disk disk, BlockLink link) throws IOException {
     files.add(SparseFile.openForReading(machine.resolve(disk.file())));
-    if (machine.directAlignment(disk).isPresent()) {
-      writtenPastCache.add(files.getLast());
-    }
-    senders.add(new BlockSender(files.getLast(), machine.directory(), link));
+    boolean writtenPastCache = machine.directAlignment(disk).isPresent();
+    senders.add(new BlockSender(files.getLast(), writtenPastCache, machine.directory(), link));
   }
 
   /** Copies pass after pass, until few blocks are left or another pass would not help. */
   void catchUp() throws IOException {
-    long before = Long.MAX_VALUE;
-    long changed = pass(() -> true);
-    while (changed > FEW_BYTES && changed < before && passes.get() < MAX_PASSES_BEFORE_MEMORY) {
-      before = changed;
-      changed = pass(() -> true);
+    while (history.isWorthAnother()) {
+      pass(() -> true);
     }
   }
 
@@ -54,7 +46,7 @@ final class DiskMirror implements Closeable {
     following =
         tripwire.fork(
             () -> {
-              while (!stopFollowing.await(REST_BETWEEN_PASSES.toNanos(), TimeUnit.NANOSECONDS)) {
+              while (!stopFollowing.await(history.rest().toNanos(), TimeUnit.NANOSECONDS)) {
                 pass(() -> stopFollowing.getCount() > 0);
               }
             });
@@ -64,12 +56,13 @@ final class DiskMirror implements Closeable {
   void finish() throws IOException {
     stopFollowing.countDown();
     following.join();
-    // Earlier passes cached pages while the VMM wrote past them, and Linux does not promise that
-    // each such write has evicted its page.
-    for (SparseFile file : writtenPastCache) {
-      file.dropCache();
-    }
     pass(() -> true);
+  }
+
+  /** Returns how long {@link #finish} would take, once {@link #catchUp} has run. */
+  Duration expectedLastPass() {
+    long now = System.nanoTime();
+    return history.expectedLast(Duration.ofNanos(now - passStartNanos.orElse(now)));
   }
 
   int passes() {
@@ -80,21 +73,28 @@ final class DiskMirror implements Closeable {
     return senders.stream().mapToLong(BlockSender::bytesSent).sum();
   }
 
+  /** Drops the marks. The link must be closed first, or a pass could be waiting on it. */
   @Override
   public void close() throws IOException {
     stopFollowing.countDown();
+    // The tripwire has its failure.
+    following.handle((_, _) -> true).join();
     for (Closeable open : Stream.<Closeable>concat(senders.stream(), files.stream()).toList()) {
       open.close();
     }
   }
 
-  @CanIgnoreReturnValue
-  private long pass(BooleanSupplier wanted) throws IOException {
+  private void pass(BooleanSupplier wanted) throws IOException {
     passes.incrementAndGet();
+    long start = System.nanoTime();
+    passStartNanos = OptionalLong.of(start);
     long changed = 0;
     for (BlockSender sender : senders) {
       changed += sender.pass(wanted);
     }
-    return changed;
+    if (wanted.getAsBoolean()) {
+      history.add(changed, Duration.ofNanos(System.nanoTime() - start));
+    }
+    passStartNanos = OptionalLong.empty();
   }
 }

@@ -1,4 +1,13 @@
 package dev.drover.agent.vmm.cloudhypervisor;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.CountDownLatch;
+import java.time.Duration;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.COMPLETE_PAUSED;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.COMPLETE;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.MEMORY;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.STATE;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.CONFIG;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.START;
 
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.protobuf.ByteString;
@@ -19,25 +28,16 @@ import java.util.function.LongSupplier;
  * <pre>
  *   source VMM          source agent                   destination agent        destination VMM
  *   Start, Config ───▶                            ───▶ swaps in its own config ───▶
- *   Memory (first) ──▶  holds the reply: input    ───▶
+ *   Memory (first) ──▶  drops zero pages,         ───▶
+ *                       holds the reply: input
  *   Memory …  ───────▶  (the guest pauses, unmarked) ─▶
  *   State ───────────▶  holds it: the last blocks ───▶                          opens the disks
  *   Complete ────────▶  never replies             ───▶ makes it CompletePaused ─▶ stays paused
  * </pre>
  */
 final class MigrationRelay {
-  private static final int HEADER_BYTES = 16;
-  private static final int LENGTH_OFFSET = 8;
-  private static final int RANGE_BYTES = 16;
-  private static final int MAX_PAYLOAD_BYTES = 256 << 20;
+  private static final int REPLY_BYTES = 16;
   private static final short REPLY_OK = 1;
-
-  private static final short START = 1;
-  private static final short CONFIG = 2;
-  private static final short STATE = 3;
-  private static final short MEMORY = 4;
-  private static final short COMPLETE = 5;
-  private static final short COMPLETE_PAUSED = 8;
 
   private MigrationRelay() {}
 
@@ -58,9 +58,21 @@ final class MigrationRelay {
       Switchover switchover,
       LongSupplier pausedAtNanos)
       throws IOException, InterruptedException {
+    var memory = new MemorySender(link);
     boolean pauseAnnounced = false;
     while (true) {
-      Request request = Request.read(fromVmm);
+      MigrationRequest request = MigrationRequest.read(fromVmm);
+      if (request.command() == MEMORY) {
+        MemorySender.Pass pass = memory.send(request, fromVmm);
+        // The VMM decides whether to pause only once its first pass over memory is confirmed.
+        if (!pauseAnnounced) {
+          waitUnlessCutOff(pass.delay(), link);
+          switchover.beforePause();
+          pauseAnnounced = true;
+        }
+        toVmm.write(ByteBuffer.allocate(REPLY_BYTES).order(ByteOrder.LITTLE_ENDIAN).putShort(REPLY_OK).array());
+        continue;
+      }
       if (request.command() == STATE) {
         switchover.whilePaused(pausedAtNanos.getAsLong());
       }
@@ -69,11 +81,6 @@ final class MigrationRelay {
       if (request.completes()) {
         return;
       }
-      // The VMM decides whether to pause only once its first pass over memory is confirmed.
-      if (request.command() == MEMORY && !pauseAnnounced) {
-        switchover.beforePause();
-        pauseAnnounced = true;
-      }
       toVmm.write(reply);
     }
   }
@@ -81,10 +88,10 @@ final class MigrationRelay {
   /** Relays requests until the VMM has the whole guest, paused. */
   static void receive(VmmLink link, InputStream fromVmm, OutputStream toVmm, ObjectNode ownConfig)
       throws IOException {
-    Request request;
+    MigrationRequest request;
     do {
-      request = Request.read(link.input());
-      Request safe =
+      request = MigrationRequest.read(link.input());
+      MigrationRequest safe =
           switch (request.command()) {
             case START, MEMORY, STATE, COMPLETE_PAUSED -> request;
             case CONFIG -> request.with(CONFIG, withConfig(request.payload(), ownConfig));
@@ -97,6 +104,14 @@ final class MigrationRelay {
     } while (!request.completes());
   }
 
+  private static void waitUnlessCutOff(Duration delay, VmmLink link) throws IOException, InterruptedException {
+    var cutOff = new CountDownLatch(1);
+    link.closeOnFailure(cutOff::countDown);
+    if (cutOff.await(delay.toNanos(), TimeUnit.NANOSECONDS)) {
+      throw new IOException("the migration was cut off");
+    }
+  }
+
   /** Drops the source's configuration whole, so that no path or device of its choice is opened. */
   private static ByteString withConfig(ByteString payload, ObjectNode ownConfig)
       throws IOException {
@@ -107,15 +122,15 @@ final class MigrationRelay {
     return ByteString.copyFrom(ApiClient.JSON.writeValueAsBytes(message));
   }
 
-  private static byte[] readReply(InputStream from) throws IOException {
-    byte[] reply = readExactly(from, HEADER_BYTES);
-    if (littleEndian(ByteBuffer.wrap(reply)).getShort(0) != REPLY_OK) {
+  static byte[] readReply(InputStream from) throws IOException {
+    byte[] reply = readExactly(from, REPLY_BYTES);
+    if (ByteBuffer.wrap(reply).order(ByteOrder.LITTLE_ENDIAN).getShort(0) != REPLY_OK) {
       throw new Refused();
     }
     return reply;
   }
 
-  private static byte[] readExactly(InputStream from, int count) throws IOException {
+  static byte[] readExactly(InputStream from, int count) throws IOException {
     byte[] bytes = from.readNBytes(count);
     if (bytes.length < count) {
       throw cutShort();
@@ -123,70 +138,7 @@ final class MigrationRelay {
     return bytes;
   }
 
-  private static EOFException cutShort() {
+  static EOFException cutShort() {
     return new EOFException("Cloud Hypervisor's migration stream ended early");
-  }
-
-  private static ByteBuffer littleEndian(ByteBuffer buffer) {
-    return buffer.order(ByteOrder.LITTLE_ENDIAN);
-  }
-
-  /**
-   * One request, but for the pages that follow a Memory request's table of ranges.
-   *
-   * @param opening the header's first eight bytes: the command, then a version or padding
-   */
-  private record Request(long opening, ByteString payload) {
-    static Request read(InputStream from) throws IOException {
-      ByteBuffer header = littleEndian(ByteBuffer.wrap(readExactly(from, HEADER_BYTES)));
-      long length = header.getLong(LENGTH_OFFSET);
-      if (length < 0 || length > MAX_PAYLOAD_BYTES) {
-        throw new IOException(
-            "a migration message claims " + Long.toUnsignedString(length) + " bytes");
-      }
-      return new Request(header.getLong(0), ByteString.copyFrom(readExactly(from, (int) length)));
-    }
-
-    short command() {
-      return (short) opening;
-    }
-
-    boolean completes() {
-      return command() == COMPLETE || command() == COMPLETE_PAUSED;
-    }
-
-    Request with(short command, ByteString newPayload) {
-      return new Request((opening & ~0xffffL) | command, newPayload);
-    }
-
-    void forward(InputStream pages, OutputStream to) throws IOException {
-      long pageBytes = pageBytes();
-      ByteBuffer message = littleEndian(ByteBuffer.allocate(HEADER_BYTES + payload.size()));
-      to.write(
-          message
-              .putLong(opening)
-              .putLong(payload.size())
-              .put(payload.asReadOnlyByteBuffer())
-              .array());
-      if (UnixConnection.copy(pages, to, pageBytes) < pageBytes) {
-        throw cutShort();
-      }
-    }
-
-    private long pageBytes() throws IOException {
-      if (command() != MEMORY) {
-        return 0;
-      }
-      ByteBuffer table = littleEndian(payload.asReadOnlyByteBuffer().slice());
-      long total = 0;
-      for (int at = 0; at < table.limit(); at += RANGE_BYTES) {
-        long size = table.limit() - at < RANGE_BYTES ? -1 : table.getLong(at + Long.BYTES);
-        total += size;
-        if (size < 0 || total < 0) {
-          throw new IOException("a migration message has a malformed table of memory ranges");
-        }
-      }
-      return total;
-    }
   }
 }

@@ -47,8 +47,8 @@ final class Recordings {
       ByteBuffer table = littleEndian(16 * line.path("first_ranges").size());
       int pages = 0;
       for (JsonNode range : line.path("first_ranges")) {
-        // The first pass is all of memory, of which a mebibyte will do.
-        int size = Math.min(range.get(1).asInt(), 1 << 20);
+        // The first pass is all of memory, of which less than one request of the relay will do.
+        int size = Math.min(range.get(1).asInt(), 1 << 19);
         table.putLong(range.get(0).asLong()).putLong(size);
         pages += size;
       }

@@ -21,7 +21,7 @@ public final class BlobSender {
       throw new DroverException(ErrorReason.DATA_CORRUPT, "the blob has changed its size");
     }
     var runs = new BlockRuns(blob);
-    var outflow = new Outflow(blob, link, runs::read, Blocks.MAX_WINDOW, OFFERS_AHEAD);
+    var outflow = new Outflow(blob, link, runs::read, Blocks.MAX_WINDOW, OFFERS_AHEAD, false);
     outflow.announce(manifest.dataBytes());
     int hashBytes = shortHashes ? Blocks.SHORT_HASH_BYTES : Blocks.HASH_BYTES;
     long next = 0;

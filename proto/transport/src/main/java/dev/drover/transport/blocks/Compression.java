@@ -1,4 +1,7 @@
 package dev.drover.transport.blocks;
+import com.google.protobuf.UnsafeByteOperations;
+import java.nio.ByteOrder;
+import java.nio.ByteBuffer;
 
 import com.github.luben.zstd.Zstd;
 import com.github.luben.zstd.ZstdCompressCtx;
@@ -14,6 +17,12 @@ import java.util.concurrent.ArrayBlockingQueue;
 public final class Compression {
   static final int FAST = 1;
   static final int WELL = 6;
+
+  private static final int FRAME_MAGIC = 0xFD2FB528;
+  private static final byte ONE_SEGMENT_WITH_SIZE = (byte) 0xA0;
+  private static final int FRAME_HEADER_BYTES = 9;
+  private static final int BLOCK_HEADER_BYTES = 3;
+  private static final int MAX_BLOCK_BYTES = 128 << 10;
 
   /** A context holds native memory and is costly to make, so a few are kept for any thread. */
   private static final Queue<Codec> IDLE =
@@ -58,6 +67,25 @@ public final class Compression {
           codec.packer.setLevel(level).compressByteArray(frame, 0, frame.length, data, 0, length);
       return ByteString.copyFrom(frame, 0, size);
     }
+  }
+
+  /** Returns a frame of raw blocks, which costs either end only a copy. */
+  static ByteString store(byte[] data, int length) {
+    int blocks = Math.max(1, Math.ceilDiv(length, MAX_BLOCK_BYTES));
+    ByteBuffer frame =
+        ByteBuffer.allocate(FRAME_HEADER_BYTES + blocks * BLOCK_HEADER_BYTES + length)
+            .order(ByteOrder.LITTLE_ENDIAN)
+            .putInt(FRAME_MAGIC)
+            .put(ONE_SEGMENT_WITH_SIZE)
+            .putInt(length);
+    for (int block = 0; block < blocks; block++) {
+      int size = Math.min(MAX_BLOCK_BYTES, length - block * MAX_BLOCK_BYTES);
+      // The size, two bits for the type, which is zero, and one for the last block.
+      int header = (size << 3) | (block == blocks - 1 ? 1 : 0);
+      frame.putShort((short) header).put((byte) (header >> Short.SIZE));
+      frame.put(data, block * MAX_BLOCK_BYTES, size);
+    }
+    return UnsafeByteOperations.unsafeWrap(frame.array());
   }
 
   /** Unpacks a frame and returns its length. One that does not fit {@code into} is corrupt. */

@@ -36,14 +36,22 @@ final class Outflow {
   private final Source source;
   private final int window;
   private final int offersAhead;
+ private final boolean hurried;
   private final BlockOffer.Builder offer = BlockOffer.newBuilder();
   private final Queue<Set<Long>> unanswered = new ArrayDeque<>();
   private final Pipeline<BlockData> batches = new Pipeline<>((data, _) -> send(data));
   private final AtomicLong bytesSent = new AtomicLong();
-  private boolean mayOfferAhead;
+  private final Packer packer = new Packer(Pipeline.DEPTH);
+ private boolean mayOfferAhead;
+ private boolean receiverIsSynced;
 
-  /** A block is asked of {@code source} before {@code window * offersAhead} more are offered. */
-  Outflow(SparseFile file, BlockLink link, Source source, int window, int offersAhead) {
+  /**
+   * A block is asked of {@code source} before {@code window * offersAhead} more are offered.
+   *
+   * @param hurried whether to compress only when that is faster than the link
+   */
+  Outflow(SparseFile file, BlockLink link, Source source, int window, int offersAhead, boolean hurried) {
+    this.hurried = hurried;
     this.file = file;
     this.link = link;
     this.source = source;
@@ -75,12 +83,16 @@ final class Outflow {
     if (offer.getBlocksCount() + offer.getZerosCount() > 0) {
       sendOffer();
     }
+    if (receiverIsSynced) {
+      return;
+    }
     while (!unanswered.isEmpty()) {
       serveReply();
     }
     batches.drain();
     link.send(BlockMessage.newBuilder().setEnd(PassEnd.getDefaultInstance()).build());
     link.awaitReply();
+    receiverIsSynced = true;
   }
 
   long bytesSent() {
@@ -97,6 +109,7 @@ final class Outflow {
     Set<Long> offered = new HashSet<>();
     offer.getBlocksList().forEach(block -> offered.add(block.getIndex()));
     unanswered.add(offered);
+ receiverIsSynced = false;
     link.send(BlockMessage.newBuilder().setOffer(offer).build());
     offer.clear();
     while (unanswered.size() >= (mayOfferAhead ? offersAhead : 1)) {
@@ -152,11 +165,11 @@ final class Outflow {
     if (data.getKeptPagesList().stream().allMatch(kept -> kept == 0)) {
       data.clearKeptPages();
     }
-    return data.setZstd(Compression.compress(buffer, end, level)).build();
+    return data.setZstd(hurried ? packer.pack(buffer, end) : Compression.compress(buffer, end, level)).build();
   }
 
   private void send(BlockData data) {
-    link.send(BlockMessage.newBuilder().setData(data).build());
+    packer.send(data.getZstd(), () -> link.send(BlockMessage.newBuilder().setData(data).build()));
     bytesSent.addAndGet(data.getZstd().size());
   }
 }

@@ -1,4 +1,5 @@
 package dev.drover.transport.files;
+import java.lang.foreign.Arena;
 
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
@@ -26,6 +27,7 @@ public final class SparseFile implements Closeable {
   private static final int SEEK_HOLE = 4;
   private static final int PUNCH_HOLE_KEEPING_SIZE = 0x03;
   private static final long FICLONE = 0x40049409L;
+  private static final long FICLONERANGE = 0x4020940DL;
   private static final int COPY_BYTES = 1 << 20;
 
   private final RandomAccessFile file;
@@ -70,6 +72,13 @@ public final class SparseFile implements Closeable {
     return new SparseFile(path, true);
   }
 
+  /** Makes a file with no name, whose space is freed when it is closed or this process dies. */
+  public static SparseFile createNameless(Path directory, long size) throws IOException {
+    try (Descriptor nameless = Descriptor.open(directory, Descriptor.NAMELESS | Descriptor.READ_WRITE)) {
+      return openForWriting(pathOf(nameless), size);
+    }
+  }
+
   /** Makes {@code to} a copy of {@code from}, grown to {@code size}: by reflink where it can. */
   public static void copy(Path from, Path to, long size) throws IOException {
     copy(from, to, size, _ -> {});
@@ -110,6 +119,11 @@ public final class SparseFile implements Closeable {
     return seek(offset, SEEK_DATA);
   }
 
+  /** Returns where the first hole at or after {@code offset} is, or the size if there is none. */
+  public synchronized long nextHole(long offset) throws IOException {
+    return seek(offset, SEEK_HOLE);
+  }
+
   /** Returns how much of the file is not holes. */
   public synchronized long dataBytes() throws IOException {
     long bytes = 0;
@@ -146,6 +160,18 @@ public final class SparseFile implements Closeable {
     }
   }
 
+  /**
+   * Makes a range a reflink of the same range of {@code source}, which must stay open meanwhile.
+   * Linux first waits for direct I/O on the source, and writes out the range's cached pages.
+   */
+  public synchronized void share(SparseFile source, long offset, long end) throws IOException {
+    try (Arena arena = Arena.ofConfined()) {
+      descriptor.control(
+          FICLONERANGE,
+          arena.allocateFrom(JAVA_LONG, source.descriptor.number(), offset, end - offset, offset));
+    }
+  }
+
   /** Makes later reads come from storage, and not from pages that earlier reads have cached. */
   public synchronized void dropCache() throws IOException {
     long errno = FADVISE.call(descriptor.number(), 0L, 0L, FADV_DONTNEED);
@@ -163,6 +189,19 @@ public final class SparseFile implements Closeable {
   public synchronized void close() throws IOException {
     descriptor.close();
     file.close();
+  }
+
+  synchronized void control(long request, MemorySegment argument) throws IOException {
+    descriptor.control(request, argument);
+  }
+
+  /** Opens the same file again, even if it has no name. */
+  synchronized Descriptor reopen(int flags) throws IOException {
+    return Descriptor.open(pathOf(descriptor), flags);
+  }
+
+  private static Path pathOf(Descriptor open) {
+    return Path.of("/proc/self/fd/" + open.number());
   }
 
   private long seek(long offset, int whence) throws IOException {

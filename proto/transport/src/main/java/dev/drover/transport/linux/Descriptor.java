@@ -18,7 +18,9 @@ public final class Descriptor implements AutoCloseable {
   public static final int CREATE = 0x40;
   public static final int NO_CONTROLLING_TERMINAL = 0x100;
   public static final int NON_BLOCKING = 0x800;
+  public static final int DIRECT = 0x4000;
   public static final int CLOSE_ON_EXEC = 0x80000;
+  public static final int NAMELESS = 0x410000;
 
   private static final int NEW_FILE_MODE = 0600;
 

@@ -9,6 +9,7 @@ public final class ErrnoException extends IOException {
   public static final int EINTR = 4;
   public static final int ENXIO = 6;
   public static final int EAGAIN = 11;
+  public static final int EINVAL = 22;
   public static final int ENOLCK = 37;
   public static final int ENOSYS = 38;
   public static final int EOPNOTSUPP = 95;

@@ -137,7 +137,7 @@ class BlockSenderTest {
   void aBlockThatWasNotOfferedIsNotSent(@TempDir Path directory) throws IOException {
     var link = new BlockLink(_ -> {}, () -> BlockReply.newBuilder().addWanted(5).build());
     try (var file = SparseFile.openForWriting(directory.resolve("file"), BLOCK);
-        var sender = new BlockSender(file, directory, link)) {
+        var sender = new BlockSender(file, false, directory, link)) {
       assertFails(sender::pass, ErrorReason.INVALID_REQUEST, "block 5 was not offered");
     }
   }

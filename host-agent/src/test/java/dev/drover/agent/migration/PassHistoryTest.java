@@ -1,0 +1,37 @@
+package dev.drover.agent.migration;
+
+import org.junit.jupiter.params.provider.CsvSource;
+import java.time.Duration;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.api.Test;
+import static org.assertj.core.api.Assertions.assertThat;
+
+class PassHistoryTest {
+  private final PassHistory history = new PassHistory();
+
+  @ParameterizedTest
+  @CsvSource({"0 0", "900 1", "900 100 90", "900 100 200", "900 400 200 100 50"})
+  void passesGoOnWhileTheyShrinkWellAndAreNotFewOrTooMany(String mebibytes) {
+    for (String changed : mebibytes.split(" ", -1)) {
+      assertThat(history.isWorthAnother()).isTrue();
+      history.add(Long.parseLong(changed) << 20, Duration.ZERO);
+    }
+    assertThat(history.isWorthAnother()).isFalse();
+  }
+
+  @Test
+  void theLastPassIsExpectedToBeLikeTheLatestUnlessTheCurrentOneIsLonger() {
+    history.add(1 << 30, Duration.ofSeconds(60));
+    history.add(0, Duration.ofSeconds(2));
+    assertThat(history.expectedLast(Duration.ofSeconds(1))).hasSeconds(2);
+    assertThat(history.expectedLast(Duration.ofSeconds(3))).hasSeconds(3);
+  }
+
+  @Test
+  void onlyAPassThatFoundLittleIsFollowedByARestAsLongAsItself() {
+    history.add(1 << 30, Duration.ofSeconds(2));
+    assertThat(history.rest()).hasMillis(100);
+    history.add(0, Duration.ofSeconds(2));
+    assertThat(history.rest()).hasSeconds(2);
+  }
+}
