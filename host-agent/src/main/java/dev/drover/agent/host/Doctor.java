@@ -1,5 +1,4 @@
 package dev.drover.agent.host;
-import dev.drover.transport.blocks.DiskMark;
 
 import static java.util.Objects.requireNonNull;
 
@@ -9,6 +8,7 @@ import dev.drover.agent.network.Underlay;
 import dev.drover.agent.vm.RunDirectory;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
+import dev.drover.transport.blocks.DiskMark;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.Room;

@@ -21,7 +21,7 @@ public final class DirectIo {
       NativeFunction.named("statx", JAVA_INT, JAVA_INT, ADDRESS, JAVA_INT, JAVA_INT, ADDRESS);
   private static final NativeFunction PREAD =
       NativeFunction.named("pread", JAVA_LONG, JAVA_INT, ADDRESS, JAVA_LONG, JAVA_LONG);
-  
+
   private static final int AT_EMPTY_PATH = 0x1000;
   private static final int STATX_DIOALIGN = 0x2000;
   private static final int STATX_BYTES = 256;

@@ -1,22 +1,22 @@
 package dev.drover.agent.migration;
 
-import java.util.ArrayList;
-import java.util.concurrent.atomic.AtomicInteger;
+import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.blocks.BlockLink;
 import dev.drover.transport.blocks.BlockSender;
-import java.util.function.BooleanSupplier;
+import dev.drover.transport.files.SparseFile;
 import java.io.Closeable;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.OptionalLong;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.CountDownLatch;
-import java.time.Duration;
-import java.io.IOException;
-import java.util.List;
-import dev.drover.agent.vmm.Machine;
-import java.util.OptionalLong;
-import dev.drover.transport.files.SparseFile;
-import java.util.stream.Stream;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.BooleanSupplier;
+import java.util.stream.Stream;
 
 /** Keeps the destination's copies of a VM's disks close behind the disks themselves. */
 final class DiskMirror implements Closeable {

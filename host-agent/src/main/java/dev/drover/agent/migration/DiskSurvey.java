@@ -1,11 +1,11 @@
 package dev.drover.agent.migration;
 
-import dev.drover.transport.blocks.DiskMark;
-import java.time.Duration;
-import java.io.IOException;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.blocks.DiskMark;
 import dev.drover.transport.blocks.ScanTrial;
 import dev.drover.transport.files.SparseFile;
+import java.io.IOException;
+import java.time.Duration;
 
 /**
  * What a VM's own disks mean for a migration, found without changing them.

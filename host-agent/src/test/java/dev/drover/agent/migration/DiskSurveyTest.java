@@ -1,15 +1,16 @@
 package dev.drover.agent.migration;
 
-import dev.drover.transport.blocks.DiskMark;
-import dev.drover.agent.testing.FakeDriver;
-import java.io.IOException;
-import java.util.List;
-import dev.drover.agent.vmm.Machine;
-import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
-import org.junit.jupiter.api.io.TempDir;
-import org.junit.jupiter.api.Test;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.drover.agent.testing.FakeDriver;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.blocks.DiskMark;
+import dev.drover.transport.files.SparseFile;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
 
 class DiskSurveyTest {
   @Test

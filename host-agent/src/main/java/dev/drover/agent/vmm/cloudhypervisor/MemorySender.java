@@ -1,10 +1,10 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
-import java.nio.ByteBuffer;
-import java.time.Duration;
+import dev.drover.agent.vmm.VmmLink;
 import java.io.IOException;
 import java.io.InputStream;
-import dev.drover.agent.vmm.VmmLink;
+import java.nio.ByteBuffer;
+import java.time.Duration;
 
 /** Sends one VMM's Memory requests to the other, without the zero pages that it does not need. */
 final class MemorySender {
@@ -25,8 +25,8 @@ final class MemorySender {
   record Pass(long bytes, long sentBytes, Duration took, Duration onLink) {
     /**
      * Returns how long to keep the VMM waiting for its reply. It takes the pass's bytes over its
-     * time for the link's speed, and pauses the guest if the pages that have changed since then seem
-     * quick to send. Those are seldom zero.
+     * time for the link's speed, and pauses the guest if the pages that have changed since then
+     * seem quick to send. Those are seldom zero.
      */
     Duration delay() {
       if (sentBytes < MEASURABLE_BYTES) {

@@ -1,18 +1,15 @@
 package dev.drover.agent.vmm.cloudhypervisor;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.CountDownLatch;
-import java.time.Duration;
-import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.COMPLETE_PAUSED;
+
 import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.COMPLETE;
-import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.MEMORY;
-import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.STATE;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.COMPLETE_PAUSED;
 import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.CONFIG;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.MEMORY;
 import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.START;
+import static dev.drover.agent.vmm.cloudhypervisor.MigrationRequest.STATE;
 
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.protobuf.ByteString;
 import dev.drover.agent.vmm.Switchover;
-import dev.drover.agent.vmm.UnixConnection;
 import dev.drover.agent.vmm.VmmLink;
 import java.io.EOFException;
 import java.io.IOException;
@@ -20,6 +17,9 @@ import java.io.InputStream;
 import java.io.OutputStream;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.time.Duration;
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.TimeUnit;
 import java.util.function.LongSupplier;
 
 /**
@@ -70,7 +70,11 @@ final class MigrationRelay {
           switchover.beforePause();
           pauseAnnounced = true;
         }
-        toVmm.write(ByteBuffer.allocate(REPLY_BYTES).order(ByteOrder.LITTLE_ENDIAN).putShort(REPLY_OK).array());
+        toVmm.write(
+            ByteBuffer.allocate(REPLY_BYTES)
+                .order(ByteOrder.LITTLE_ENDIAN)
+                .putShort(REPLY_OK)
+                .array());
         continue;
       }
       if (request.command() == STATE) {
@@ -104,7 +108,8 @@ final class MigrationRelay {
     } while (!request.completes());
   }
 
-  private static void waitUnlessCutOff(Duration delay, VmmLink link) throws IOException, InterruptedException {
+  private static void waitUnlessCutOff(Duration delay, VmmLink link)
+      throws IOException, InterruptedException {
     var cutOff = new CountDownLatch(1);
     link.closeOnFailure(cutOff::countDown);
     if (cutOff.await(delay.toNanos(), TimeUnit.NANOSECONDS)) {

@@ -1,12 +1,12 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
-import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
 import com.google.protobuf.ByteString;
+import dev.drover.agent.vmm.UnixConnection;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
-import dev.drover.agent.vmm.UnixConnection;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 
 /**
  * One request of Cloud Hypervisor's migration protocol, but for the pages that follow a Memory

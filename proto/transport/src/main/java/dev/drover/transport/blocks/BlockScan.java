@@ -1,30 +1,30 @@
 package dev.drover.transport.blocks;
 
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
+import static java.util.Objects.requireNonNullElseGet;
+
+import com.google.protobuf.ByteString;
+import com.google.protobuf.UnsafeByteOperations;
+import dev.drover.transport.blocks.Fingerprinter.Print;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.ParallelReader;
+import dev.drover.transport.files.SparseFile;
+import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
-import com.google.protobuf.ByteString;
 import java.util.Collections;
+import java.util.List;
+import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.ConcurrentLinkedQueue;
-import dev.drover.transport.errors.DroverException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
-import java.io.IOException;
 import java.util.stream.IntStream;
-import java.util.List;
-import java.lang.foreign.MemorySegment;
-import dev.drover.transport.files.ParallelReader;
-import java.util.Queue;
-import dev.drover.transport.files.SparseFile;
-import java.io.UncheckedIOException;
-import static java.util.Objects.requireNonNullElseGet;
-import static java.lang.foreign.ValueLayout.JAVA_LONG;
-import static java.lang.foreign.ValueLayout.JAVA_BYTE;
-
-import com.google.protobuf.UnsafeByteOperations;
-import dev.drover.transport.blocks.Fingerprinter.Print;
 
 /**
  * Reads blocks on all cores, and reports in order those that differ from what was sent. A block is

@@ -1,17 +1,18 @@
 package dev.drover.transport.blocks;
 
-import java.util.ArrayList;
-import java.util.function.BooleanSupplier;
-import com.google.protobuf.ByteString;
+import static java.util.Objects.requireNonNull;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import com.google.protobuf.ByteString;
+import dev.drover.transport.files.SparseFile;
 import java.io.Closeable;
 import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
-import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
-import static java.util.Objects.requireNonNull;
 
 /**
  * Sends a file, which may be changing, in passes. The first offers every block, and each later one

@@ -1,15 +1,15 @@
 package dev.drover.transport.blocks;
-import com.google.protobuf.UnsafeByteOperations;
-import java.nio.ByteOrder;
-import java.nio.ByteBuffer;
 
 import com.github.luben.zstd.Zstd;
 import com.github.luben.zstd.ZstdCompressCtx;
 import com.github.luben.zstd.ZstdDecompressCtx;
 import com.github.luben.zstd.ZstdException;
 import com.google.protobuf.ByteString;
+import com.google.protobuf.UnsafeByteOperations;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.util.Queue;
 import java.util.concurrent.ArrayBlockingQueue;
 

@@ -1,11 +1,11 @@
 package dev.drover.transport.blocks;
 
-import java.io.Closeable;
 import dev.drover.transport.files.ExtentMap;
-import java.io.IOException;
-import java.util.Optional;
-import java.nio.file.Path;
 import dev.drover.transport.files.SparseFile;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Optional;
 
 /**
  * A nameless file that shares a disk's blocks as they were when they were last sent.

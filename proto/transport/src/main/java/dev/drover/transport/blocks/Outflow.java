@@ -36,21 +36,27 @@ final class Outflow {
   private final Source source;
   private final int window;
   private final int offersAhead;
- private final boolean hurried;
+  private final boolean hurried;
   private final BlockOffer.Builder offer = BlockOffer.newBuilder();
   private final Queue<Set<Long>> unanswered = new ArrayDeque<>();
   private final Pipeline<BlockData> batches = new Pipeline<>((data, _) -> send(data));
   private final AtomicLong bytesSent = new AtomicLong();
   private final Packer packer = new Packer(Pipeline.DEPTH);
- private boolean mayOfferAhead;
- private boolean receiverIsSynced;
+  private boolean mayOfferAhead;
+  private boolean receiverIsSynced;
 
   /**
    * A block is asked of {@code source} before {@code window * offersAhead} more are offered.
    *
    * @param hurried whether to compress only when that is faster than the link
    */
-  Outflow(SparseFile file, BlockLink link, Source source, int window, int offersAhead, boolean hurried) {
+  Outflow(
+      SparseFile file,
+      BlockLink link,
+      Source source,
+      int window,
+      int offersAhead,
+      boolean hurried) {
     this.hurried = hurried;
     this.file = file;
     this.link = link;
@@ -109,7 +115,7 @@ final class Outflow {
     Set<Long> offered = new HashSet<>();
     offer.getBlocksList().forEach(block -> offered.add(block.getIndex()));
     unanswered.add(offered);
- receiverIsSynced = false;
+    receiverIsSynced = false;
     link.send(BlockMessage.newBuilder().setOffer(offer).build());
     offer.clear();
     while (unanswered.size() >= (mayOfferAhead ? offersAhead : 1)) {
@@ -165,7 +171,9 @@ final class Outflow {
     if (data.getKeptPagesList().stream().allMatch(kept -> kept == 0)) {
       data.clearKeptPages();
     }
-    return data.setZstd(hurried ? packer.pack(buffer, end) : Compression.compress(buffer, end, level)).build();
+    return data.setZstd(
+            hurried ? packer.pack(buffer, end) : Compression.compress(buffer, end, level))
+        .build();
   }
 
   private void send(BlockData data) {

@@ -1,10 +1,10 @@
 package dev.drover.transport.blocks;
 
-import java.time.Duration;
 import dev.drover.transport.files.ExtentMap;
+import dev.drover.transport.files.SparseFile;
 import java.io.IOException;
 import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
+import java.time.Duration;
 
 /** Estimates, from a short trial, how long a {@link BlockSender}'s pass takes to find nothing. */
 public final class ScanTrial {

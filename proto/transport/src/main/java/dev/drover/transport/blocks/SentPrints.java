@@ -1,15 +1,14 @@
 package dev.drover.transport.blocks;
 
-import java.util.ArrayList;
-import java.nio.ByteBuffer;
-import java.io.Closeable;
-import java.nio.file.Files;
-import java.io.IOException;
-import java.util.List;
-import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
-
 import dev.drover.transport.blocks.Fingerprinter.Print;
+import dev.drover.transport.files.SparseFile;
+import java.io.Closeable;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 
 /** The fingerprint of each block as it was last offered, in a nameless file and not on the heap. */
 final class SentPrints implements Closeable {

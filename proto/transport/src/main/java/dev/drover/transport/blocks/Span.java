@@ -1,7 +1,7 @@
 package dev.drover.transport.blocks;
 
-import java.io.IOException;
 import dev.drover.transport.files.SparseFile;
+import java.io.IOException;
 
 /** The blocks from {@code first} up to, but without, {@code end}. */
 record Span(long first, long end) {

@@ -1,12 +1,13 @@
 package dev.drover.transport.files;
 
-import java.lang.foreign.Arena;
-import java.util.ArrayDeque;
-import java.io.IOException;
-import java.lang.foreign.MemorySegment;
-import java.util.Queue;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
+
+import java.io.IOException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.util.ArrayDeque;
+import java.util.Queue;
 
 /** Walks a file's extents from its start to its end, and holds only a few of them at a time. */
 public final class ExtentMap {

@@ -1,15 +1,15 @@
 package dev.drover.transport.files;
 
-import java.io.EOFException;
-import dev.drover.transport.linux.ErrnoException;
-import java.io.IOException;
-import java.lang.foreign.MemorySegment;
-import dev.drover.transport.linux.NativeFunction;
+import static java.lang.foreign.ValueLayout.ADDRESS;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
-import static java.lang.foreign.ValueLayout.ADDRESS;
 
 import dev.drover.transport.linux.Descriptor;
+import dev.drover.transport.linux.ErrnoException;
+import dev.drover.transport.linux.NativeFunction;
+import java.io.EOFException;
+import java.io.IOException;
+import java.lang.foreign.MemorySegment;
 
 /** Reads a file on many threads at once. It must not be closed while one of them reads. */
 public final class ParallelReader implements AutoCloseable {

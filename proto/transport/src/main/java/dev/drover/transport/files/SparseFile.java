@@ -1,5 +1,4 @@
 package dev.drover.transport.files;
-import java.lang.foreign.Arena;
 
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
@@ -10,6 +9,7 @@ import dev.drover.transport.linux.NativeFunction;
 import java.io.Closeable;
 import java.io.IOException;
 import java.io.RandomAccessFile;
+import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -74,7 +74,8 @@ public final class SparseFile implements Closeable {
 
   /** Makes a file with no name, whose space is freed when it is closed or this process dies. */
   public static SparseFile createNameless(Path directory, long size) throws IOException {
-    try (Descriptor nameless = Descriptor.open(directory, Descriptor.NAMELESS | Descriptor.READ_WRITE)) {
+    try (Descriptor nameless =
+        Descriptor.open(directory, Descriptor.NAMELESS | Descriptor.READ_WRITE)) {
       return openForWriting(pathOf(nameless), size);
     }
   }

@@ -1,24 +1,25 @@
 package dev.drover.transport.blocks;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
+import dev.drover.agent.v1.BlockMessage;
+import dev.drover.transport.files.SparseFile;
+import java.io.IOException;
+import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.concurrent.atomic.AtomicInteger;
-import dev.drover.agent.v1.BlockMessage;
-import org.junit.jupiter.params.provider.CsvSource;
-import java.util.concurrent.FutureTask;
 import java.util.HashSet;
-import java.io.IOException;
 import java.util.List;
-import java.util.stream.LongStream;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
 import java.util.Random;
 import java.util.Set;
-import dev.drover.transport.files.SparseFile;
-import org.junit.jupiter.api.io.TempDir;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
-import static org.assertj.core.api.Assertions.assertThat;
 
 /** Finding changed blocks on real file systems, with marks and without. */
 class ChangedBlocksTest {

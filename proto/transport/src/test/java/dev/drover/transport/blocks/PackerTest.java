@@ -1,14 +1,15 @@
 package dev.drover.transport.blocks;
 
-import java.util.Arrays;
-import com.google.protobuf.ByteString;
-import org.junit.jupiter.params.provider.CsvSource;
-import java.util.stream.IntStream;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.util.Random;
-import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.provider.ValueSource;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.protobuf.ByteString;
+import java.util.Arrays;
+import java.util.Random;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class PackerTest {
   private static final int MIB = 1 << 20;
@@ -27,7 +28,8 @@ class PackerTest {
 
   @ParameterizedTest
   @CsvSource({"100, 1, true", "150, 1, false", "400, 4, true", "600, 4, false"})
-  void compressionPaysIfItSavesMoreTimeThanItTakes(int megabytesPerSecond, int lanes, boolean pays) {
+  void compressionPaysIfItSavesMoreTimeThanItTakes(
+      int megabytesPerSecond, int lanes, boolean pays) {
     assertThat(onLinkOf(megabytesPerSecond, lanes).pays(MIDDLING)).isEqualTo(pays);
   }
 

@@ -1,19 +1,19 @@
 package dev.drover.transport.blocks;
 
-import java.lang.foreign.Arena;
-import dev.drover.transport.linux.ErrnoException;
-import java.io.IOException;
-import java.lang.foreign.MemorySegment;
-import dev.drover.transport.linux.NativeFunction;
-import java.nio.file.Path;
-import java.util.Random;
-import dev.drover.transport.files.SparseFile;
-import static org.assertj.core.api.Assertions.assertThat;
+import static java.lang.foreign.ValueLayout.ADDRESS;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
-import static java.lang.foreign.ValueLayout.ADDRESS;
+import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.linux.Descriptor;
+import dev.drover.transport.linux.ErrnoException;
+import dev.drover.transport.linux.NativeFunction;
+import java.io.IOException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.nio.file.Path;
+import java.util.Random;
 
 /** Does to a disk all that a VMM does: cached and direct writes, zeroing, discards and flushes. */
 final class Scribbler implements AutoCloseable {

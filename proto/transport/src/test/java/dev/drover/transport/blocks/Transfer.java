@@ -35,15 +35,17 @@ final class Transfer implements Closeable {
   private final Queue<Long> owed = new ArrayDeque<>();
 
   Transfer(long size) throws IOException {
- this(Path.of(System.getProperty("java.io.tmpdir")), size, false);
-}
+    this(Path.of(System.getProperty("java.io.tmpdir")), size, false);
+  }
 
-Transfer(Path parent, long size, boolean writtenPastCache) throws IOException {
- directory = Files.createTempDirectory(parent, "transfer");
+  Transfer(Path parent, long size, boolean writtenPastCache) throws IOException {
+    directory = Files.createTempDirectory(parent, "transfer");
     source = SparseFile.openForWriting(directory.resolve("source"), size);
     target = SparseFile.openForWriting(directory.resolve("target"), size);
     receiver = new BlockReceiver(target);
-    sender = new BlockSender(source, writtenPastCache, directory, new BlockLink(this::deliver, replies::remove));
+    sender =
+        new BlockSender(
+            source, writtenPastCache, directory, new BlockLink(this::deliver, replies::remove));
   }
 
   static void fill(SparseFile file, long index, int value) {

@@ -1,12 +1,12 @@
 package dev.drover.transport.blocks;
 
-import java.nio.file.Files;
-import java.io.IOException;
-import java.nio.file.Path;
 import static org.assertj.core.api.Assertions.assertThat;
-
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
 import com.sun.security.auth.module.UnixSystem;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
 
 /** A new file system in a file, mounted until it is closed. It needs root, and its mkfs. */
 final class Volume implements AutoCloseable {

@@ -1,14 +1,23 @@
 package dev.drover.transport.files;
 
-import org.junit.jupiter.params.provider.CsvSource;
-import org.junit.jupiter.params.ParameterizedTest;
 import static org.assertj.core.api.Assertions.assertThat;
+
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class ExtentMapTest {
   @ParameterizedTest
   @CsvSource({
-    "0x2000, SHARED", "0x3001, SHARED", "0x800, ZERO", "0x2801, ZERO", "0, OPAQUE", "0x6, OPAQUE",
-    "0x806, OPAQUE", "0x2008, OPAQUE", "0x2300, OPAQUE", "0x12000, OPAQUE"
+    "0x2000, SHARED",
+    "0x3001, SHARED",
+    "0x800, ZERO",
+    "0x2801, ZERO",
+    "0, OPAQUE",
+    "0x6, OPAQUE",
+    "0x806, OPAQUE",
+    "0x2008, OPAQUE",
+    "0x2300, OPAQUE",
+    "0x12000, OPAQUE"
   })
   void onlyPlainSharedAndUnwrittenExtentsAreTrusted(int flags, ExtentMap.Kind kind) {
     assertThat(ExtentMap.kindOf(flags)).isEqualTo(kind);
