@@ -2,6 +2,7 @@ package dev.drover.bench;
 
 import dev.drover.bench.boot.BootBenchmark;
 import dev.drover.bench.console.ConsoleBenchmark;
+import dev.drover.bench.migration.MigrationBenchmark;
 import dev.drover.bench.snapshot.SnapshotBenchmark;
 import dev.drover.cli.output.Format;
 import dev.drover.cli.output.Printer;
@@ -52,7 +53,10 @@ public final class Bench implements Callable<Integer> {
 
   private List<Benchmark> all() {
     return List.of(
-        new ConsoleBenchmark(), new BootBenchmark(driver), new SnapshotBenchmark(driver));
+        new ConsoleBenchmark(),
+        new BootBenchmark(driver),
+        new SnapshotBenchmark(driver),
+        new MigrationBenchmark(driver));
   }
 
   private Benchmark named(String name) {

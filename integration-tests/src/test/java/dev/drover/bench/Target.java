@@ -28,6 +28,11 @@ public record Target(String description, BiPredicate<Figure, Figure> isMet) {
         (measured, baseline) -> factor * measured.median() <= baseline.median());
   }
 
+  /** For a figure that is only shown. */
+  public static Target none() {
+    return new Target("none", (_, _) -> true);
+  }
+
   /** For what must not happen in any round. */
   public static Target never() {
     return new Target("always 0", (measured, _) -> measured.max() == 0);

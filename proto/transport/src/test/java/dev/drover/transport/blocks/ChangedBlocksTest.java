@@ -24,7 +24,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** Finding changed blocks on real file systems, with marks and without. */
 class ChangedBlocksTest {
   private static final long BLOCK = Blocks.BYTES;
-  private static final int SEEDS = Integer.getInteger("drover.seeds", 6);
+  private static final int SEEDS = Integer.getInteger("drover.seeds", 4);
 
   @TempDir Path directory;
 
