@@ -10,6 +10,9 @@ import java.time.Duration;
 public final class ScanTrial {
   private static final long SAMPLE_BLOCKS = 512;
 
+  /** The fastest counts, since a real pass has the compiled code that the first ones lack. */
+  private static final int ROUNDS = 4;
+
   private ScanTrial() {}
 
   /** A pass walks two maps like the disk's. */
@@ -29,10 +32,13 @@ public final class ScanTrial {
     try (var sent = new SentPrints(Blocks.count(disk), scratchDirectory);
         var scan = new BlockScan(disk, writtenPastCache, sent, _ -> {})) {
       // The first time, every block is new.
-      var _ = scanSample(disk, scan);
-      long start = System.nanoTime();
       long sampleBytes = scanSample(disk, scan) * Blocks.BYTES;
-      double nanos = System.nanoTime() - start;
+      double nanos = Double.MAX_VALUE;
+      for (int round = 0; round < ROUNDS; round++) {
+        long start = System.nanoTime();
+        var _ = scanSample(disk, scan);
+        nanos = Math.min(nanos, (double) (System.nanoTime() - start));
+      }
       return Duration.ofNanos(
           Math.round(nanos * Math.max(1, (double) disk.dataBytes() / Math.max(1, sampleBytes))));
     }

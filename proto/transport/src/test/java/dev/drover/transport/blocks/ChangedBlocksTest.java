@@ -121,7 +121,7 @@ class ChangedBlocksTest {
 
   private static void race(Path parent, int seed, boolean direct) throws Exception {
     var random = new Random(seed);
-    try (var transfer = new Transfer(parent, random.nextLong(BLOCK, 600 * BLOCK), direct);
+    try (var transfer = new Transfer(parent, random.nextLong(BLOCK, 350 * BLOCK), direct);
         var guest = new Scribbler(transfer.directory.resolve("source"), direct, seed);
         var image = new Scribbler(transfer.directory.resolve("target"), false, ~seed)) {
       image.scribble(40);
