@@ -133,6 +133,12 @@
       </dependency>
       <dependency>
         <groupId>dev.drover</groupId>
+        <artifactId>drover-host-agent</artifactId>
+        <version>${project.version}</version>
+        <type>test-jar</type>
+      </dependency>
+      <dependency>
+        <groupId>dev.drover</groupId>
         <artifactId>drover-cli</artifactId>
         <version>${project.version}</version>
       </dependency>

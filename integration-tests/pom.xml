@@ -9,7 +9,7 @@
   </parent>
 
   <artifactId>drover-integration-tests</artifactId>
-  <description>Tests that start the three programs as processes.</description>
+  <description>Tests of the programs together: as processes, and in one JVM.</description>
 
   <properties>
     <drover.home>${project.basedir}/../deploy/target/drover</drover.home>
@@ -42,6 +42,12 @@
     <dependency>
       <groupId>dev.drover</groupId>
       <artifactId>drover-websocket</artifactId>
+      <type>test-jar</type>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>dev.drover</groupId>
+      <artifactId>drover-host-agent</artifactId>
       <type>test-jar</type>
       <scope>test</scope>
     </dependency>

@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.protobuf.ByteString;
 import dev.drover.agent.linux.ByteDevice;
+import dev.drover.agent.testing.GuestPort;
 import dev.drover.transport.linux.Descriptor;
 import dev.drover.v1.AttachOpen;
 import dev.drover.v1.AttachResponse;

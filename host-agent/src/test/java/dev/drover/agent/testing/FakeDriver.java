@@ -22,7 +22,7 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Consumer;
 
 /** Runs a process that does nothing as each VMM, and plays its guest in this JVM. */
-public final class FakeDriver implements VmmDriver, Closeable {
+public class FakeDriver implements VmmDriver, Closeable {
   /** The equipment of a VM for which nothing was asked. */
   public static final Equipment PLAIN =
       new Equipment(Hardware.getDefaultInstance(), List.of(), 0, true, List.of(), List.of());

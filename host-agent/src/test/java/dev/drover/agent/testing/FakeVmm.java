@@ -5,7 +5,6 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import com.fasterxml.jackson.databind.node.MissingNode;
 import dev.drover.agent.console.ConsolePort;
-import dev.drover.agent.console.GuestPort;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Hotplug;
 import dev.drover.agent.vmm.Machine;
@@ -32,7 +31,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
 
 /** A guest whose memory is one string, and whose habits a test can set. */
-public final class FakeVmm implements Vmm {
+public class FakeVmm implements Vmm {
   public final Machine machine;
   public final FakeHotplug hotplug;
   public final List<String> calls = new CopyOnWriteArrayList<>();
@@ -54,7 +53,7 @@ public final class FakeVmm implements Vmm {
   private volatile VmmListener events;
   private volatile Optional<ProcessHandle> process = Optional.empty();
 
-  FakeVmm(Machine machine) throws IOException {
+  protected FakeVmm(Machine machine) throws IOException {
     this.machine = machine;
     hotplug = new FakeHotplug(machine);
     api.bind(UnixDomainSocketAddress.of(machine.resolve(Machine.API_SOCKET)));
@@ -223,7 +222,7 @@ public final class FakeVmm implements Vmm {
     process = ProcessHandle.of(Long.parseLong(Files.readString(machine.resolve("pid")).strip()));
   }
 
-  void dispose() throws IOException {
+  public void dispose() throws IOException {
     die();
     api.close();
     for (GuestPort port : ports.values()) {

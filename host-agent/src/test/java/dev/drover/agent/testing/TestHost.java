@@ -9,6 +9,7 @@ import dev.drover.agent.attach.ConsoleEndpoint;
 import dev.drover.agent.blobs.BlobEndpoint;
 import dev.drover.agent.blobs.BlobFetcher;
 import dev.drover.agent.blobs.BlobStore;
+import dev.drover.agent.cluster.Outbox;
 import dev.drover.agent.machines.MachineEndpoint;
 import dev.drover.agent.migration.MigrationEndpoint;
 import dev.drover.agent.paths.AllowedPaths;
@@ -77,9 +78,10 @@ public final class TestHost implements Closeable {
       CpuModel.newBuilder().setVendor("GenuineIntel").addFeatures("avx").build();
 
   public final String id;
-  public final FakeDriver driver = new FakeDriver();
+  public final FakeDriver driver;
   public final List<VmReport> reports = new CopyOnWriteArrayList<>();
   public final List<VmmNews> news = new CopyOnWriteArrayList<>();
+  public final Outbox outbox = new Outbox();
   public final FakeSwitchboard switchboard = new FakeSwitchboard();
   public final BlobStore blobs;
   public final BlobFetcher fetcher;
@@ -103,10 +105,17 @@ public final class TestHost implements Closeable {
   private volatile Server server;
 
   public TestHost(InProcessGrpc grpc, Path parent, String id) throws IOException {
+    this(grpc, parent, id, new FakeDriver());
+  }
+
+  public TestHost(InProcessGrpc grpc, Path parent, String id, FakeDriver driver)
+      throws IOException {
+    this.driver = driver;
     this.grpc = grpc;
     this.id = id;
     directory = parent.resolve(id);
     blobs = new BlobStore(directory.resolve("blobs"));
+    blobs.onChange(outbox::blobsChanged);
     fetcher = new BlobFetcher(blobs, digest -> locator.apply(digest), this::channelTo);
     start();
   }
@@ -127,7 +136,10 @@ public final class TestHost implements Closeable {
             switchboard,
             new HostDevices(new AllowedPaths(List.of(allowed()))),
             () -> now,
-            reports::add,
+            report -> {
+              reports.add(report);
+              outbox.report(report);
+            },
             news::add);
     try {
       vms = VmRegistry.open(directory.resolve("vms"), directory.resolve("tombstones"), environment);
@@ -149,6 +161,10 @@ public final class TestHost implements Closeable {
   /** Ends the agent as a crash would: nothing more is recorded, and the VMMs live on. */
   public void stop() {
     vms.close();
+    stopServing();
+  }
+
+  public void stopServing() {
     server.shutdownNow();
   }
 

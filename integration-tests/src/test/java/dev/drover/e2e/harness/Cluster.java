@@ -232,7 +232,7 @@ public final class Cluster implements AutoCloseable {
     images().deleteAllButDemo();
   }
 
-  void printLogs() throws IOException {
+  public void printLogs() throws IOException {
     for (String name : new TreeSet<>(processes.keySet())) {
       List<String> lines = Files.readAllLines(Servers.home(directory, name).resolve("log"));
       System.err.println("--- the log of " + name);

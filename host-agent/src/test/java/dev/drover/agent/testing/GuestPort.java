@@ -1,10 +1,11 @@
-package dev.drover.agent.console;
+package dev.drover.agent.testing;
 
 import static dev.drover.transport.testing.Waits.eventually;
 import static dev.drover.transport.testing.Waits.inBackground;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.agent.console.ConsolePort;
 import dev.drover.agent.linux.ByteDevice;
 import dev.drover.agent.vmm.UnixConnection;
 import java.io.ByteArrayOutputStream;
