@@ -8,6 +8,7 @@ import dev.drover.agent.network.Underlay;
 import dev.drover.agent.vm.RunDirectory;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
+import dev.drover.transport.blocks.DiskMark;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.Room;
@@ -99,10 +100,15 @@ public final class Doctor {
   }
 
   private static Finding reflinks(Path directory) throws IOException {
-    return SparseFile.canReflinkIn(nearestExisting(directory))
-        ? Finding.good("a VM's disk is made from its image at once")
+    Path existing = nearestExisting(directory);
+    String disks =
+        SparseFile.canReflinkIn(existing)
+            ? "a VM's disk is made from its image at once"
+            : "a VM's disk is a sparse copy of its image, which takes time and space";
+    return DiskMark.worksIn(existing)
+        ? Finding.good(disks + ", and a migration finds changed blocks without reading the disk")
         : new Finding(
-            "a VM's disk is a sparse copy of its image, which takes time and space",
+            disks + ", and a migration hashes the disk's data while the guest is paused",
             "put data_dir on XFS or btrfs");
   }
 
