@@ -12,7 +12,7 @@ record Cue(Step step, Mishap mishap) {
     var random = new SplittableRandom(seed);
     // Most faults end in a rollback, so a plan that always began early would seldom get far.
     List<Step> steps = List.of(Step.values());
-int first = random.nextInt(steps.indexOf(Step.RELEASED));
+    int first = random.nextInt(steps.indexOf(Step.RELEASED));
     return random
         .ints(random.nextInt(2, MOST_CUES + 1), first, steps.size())
         .sorted()
