@@ -1,20 +1,19 @@
 package dev.drover.cli;
 
-import dev.drover.cli.vm.Peers;
-import dev.drover.v1.Placement;
-
 import dev.drover.cli.console.DetachKeys;
 import dev.drover.cli.dev.DriverChoice;
 import dev.drover.cli.hardware.DeviceKind;
 import dev.drover.cli.image.Checksum;
 import dev.drover.cli.output.Format;
 import dev.drover.cli.snapshot.Directory;
+import dev.drover.cli.vm.Peers;
 import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
 import dev.drover.settings.Durations;
 import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Hardware;
+import dev.drover.v1.Placement;
 import dev.drover.v1.ResourceKind;
 import dev.drover.v1.RestartPolicy;
 import java.time.Duration;
@@ -34,12 +33,12 @@ final class Converters {
     add(commandLine, Checksum.class, Checksum::parse);
 
     add(commandLine, Directory.class, Directory::parse);
-add(commandLine, Peers.class, Peers::parse);
+    add(commandLine, Peers.class, Peers::parse);
     addChoices(commandLine, Format.class);
     addChoices(commandLine, DriverChoice.class);
     addChoices(commandLine, Driver.class);
     addChoices(commandLine, RestartPolicy.class);
-addChoices(commandLine, Placement.Strategy.class);
+    addChoices(commandLine, Placement.Strategy.class);
     addChoices(commandLine, ConsoleDevice.class);
     addChoices(commandLine, DeviceKind.class);
     addChoices(commandLine, Hardware.Rng.class);

@@ -1,9 +1,5 @@
 package dev.drover.cli;
 
-import dev.drover.cli.host.DrainCommand;
-import dev.drover.cli.host.RebalanceCommand;
-import dev.drover.cli.vm.UpdateCommand;
-
 import static java.util.Objects.requireNonNullElse;
 
 import dev.drover.cli.console.ConsoleCommand;
@@ -13,8 +9,10 @@ import dev.drover.cli.device.DeviceCommand;
 import dev.drover.cli.event.EventsCommand;
 import dev.drover.cli.guest.CopyCommand;
 import dev.drover.cli.guest.ExecCommand;
+import dev.drover.cli.host.DrainCommand;
 import dev.drover.cli.host.GcCommand;
 import dev.drover.cli.host.HostCommand;
+import dev.drover.cli.host.RebalanceCommand;
 import dev.drover.cli.image.ImageCommand;
 import dev.drover.cli.image.PullCommand;
 import dev.drover.cli.invocation.Invocation;
@@ -36,6 +34,7 @@ import dev.drover.cli.vm.MigrateCommand;
 import dev.drover.cli.vm.ResizeCommand;
 import dev.drover.cli.vm.SignalCommand;
 import dev.drover.cli.vm.StatusCommand;
+import dev.drover.cli.vm.UpdateCommand;
 import dev.drover.cli.vm.VmCommand;
 import dev.drover.settings.Spelling;
 import java.util.Optional;
@@ -81,7 +80,8 @@ final class DroverCommand {
                     .addSubcommand(new ListCommand(invocation))
                     .addSubcommand(new InspectCommand(invocation))
                     .addSubcommand(new StatusCommand(invocation))
-                    .addSubcommand(new UpdateCommand(invocation)).addSubcommand(new MigrateCommand(invocation))
+                    .addSubcommand(new UpdateCommand(invocation))
+                    .addSubcommand(new MigrateCommand(invocation))
                     .addSubcommand(new ResizeCommand(invocation))
                     .addSubcommand(DeviceCommand.commandLine(invocation))
                     .addSubcommand(new ConsoleCommand(invocation))
@@ -95,8 +95,10 @@ final class DroverCommand {
                     .addSubcommand(new CoreDumpCommand(invocation))
                     .addSubcommand(new CloneCommand(invocation))
                     .addSubcommand(new RestoreCommand(invocation)))
-            .addSubcommand(new CommandLine(new HostCommand(invocation)).addSubcommand(new DrainCommand(invocation)))
-.addSubcommand(new RebalanceCommand(invocation))
+            .addSubcommand(
+                new CommandLine(new HostCommand(invocation))
+                    .addSubcommand(new DrainCommand(invocation)))
+            .addSubcommand(new RebalanceCommand(invocation))
             .addSubcommand(new NetworkCommand(invocation))
             .addSubcommand(
                 new CommandLine(new ImageCommand(invocation))

@@ -1,10 +1,5 @@
 package dev.drover.control;
 
-import dev.drover.control.hosts.HostChanges;
-import dev.drover.control.relocation.Rebalancer;
-import dev.drover.control.relocation.Relocations;
-import dev.drover.control.vms.VmUpdates;
-
 import static java.util.concurrent.TimeUnit.NANOSECONDS;
 
 import dev.drover.agent.v1.ClusterServiceGrpc;
@@ -29,6 +24,7 @@ import dev.drover.control.garbage.BlobCollector;
 import dev.drover.control.garbage.GarbageCollector;
 import dev.drover.control.guest.Guests;
 import dev.drover.control.hosts.Agents;
+import dev.drover.control.hosts.HostChanges;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.images.BlobFetcher;
@@ -45,6 +41,8 @@ import dev.drover.control.networks.Leases;
 import dev.drover.control.networks.Networks;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.pulls.Pulls;
+import dev.drover.control.relocation.Rebalancer;
+import dev.drover.control.relocation.Relocations;
 import dev.drover.control.snapshots.Copiers;
 import dev.drover.control.snapshots.Exports;
 import dev.drover.control.snapshots.Imports;
@@ -61,6 +59,7 @@ import dev.drover.control.vms.VmClones;
 import dev.drover.control.vms.VmCreates;
 import dev.drover.control.vms.VmReports;
 import dev.drover.control.vms.VmRestores;
+import dev.drover.control.vms.VmUpdates;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.tls.Caller;
 import dev.drover.transport.tls.Credentials;
@@ -108,8 +107,8 @@ final class ControlPlane implements AutoCloseable {
     agents = new Agents(store, dialer, timeScale);
     var links = new HostLinks();
     SchedulerSettings scheduler = settings.scheduler();
-var hosts = new Hosts(store, links, scheduler.packs());
-var hostChanges = new HostChanges(hosts);
+    var hosts = new Hosts(store, links, scheduler.packs());
+    var hostChanges = new HostChanges(hosts);
     var feed = new OperationFeed(store);
 
     var leases = new Leases(links);
@@ -121,8 +120,8 @@ var hostChanges = new HostChanges(hosts);
     var reports = new VmReports(placements, changes, restores, feed);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
     var relocations = new Relocations(store, hosts, hostChanges, migrations);
-var rebalancer = new Rebalancer(store, hosts, relocations, scheduler.rebalanceThreshold());
-var relay = new ConsoleRelay(store, agents, timeScale);
+    var rebalancer = new Rebalancer(store, hosts, relocations, scheduler.rebalanceThreshold());
+    var relay = new ConsoleRelay(store, agents, timeScale);
 
     web = serveWeb(settings, authority, relay, timeScale);
     String webUrl = web == null ? null : web.url(settings.advertise().getFirst().host());
@@ -156,7 +155,7 @@ var relay = new ConsoleRelay(store, agents, timeScale);
     store.listen(feed::onEvent);
     store.listen(pending::onEvent);
     store.listen(relocations::onEvent);
-store.listen(pulls::onEvent);
+    store.listen(pulls::onEvent);
     store.listen(collector::onEvent);
     store.update(Catalogue::fillInKinds);
     store.update(Saves::failInterrupted);
@@ -166,7 +165,10 @@ store.listen(pulls::onEvent);
     List<BindableService> forClients =
         List.of(
             new VmApi(
-                store, changes, new VmUpdates(hosts, placements, pending), pulls,
+                store,
+                changes,
+                new VmUpdates(hosts, placements, pending),
+                pulls,
                 migrations,
                 starts,
                 new Reconfigurations(placements, changes, leases),
@@ -185,7 +187,8 @@ store.listen(pulls::onEvent);
                 new Imports(store, agents, intake, fetcher, validator::check),
                 validator,
                 streams),
-            new OperationApi(store, changes, restores, pulls, migrations, relocations, copiers, feed, streams),
+            new OperationApi(
+                store, changes, restores, pulls, migrations, relocations, copiers, feed, streams),
             new EventApi(store, streams),
             new GuestApi(new Guests(store, agents, timeScale), validator, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
@@ -217,8 +220,10 @@ store.listen(pulls::onEvent);
           collector.retryNow();
         });
     migrations.resume();
-relocations.start(workers);
-if (scheduler.autoRebalance()) { rebalancer.automate(workers, scheduler.rebalanceCooldown()); }
+    relocations.start(workers);
+    if (scheduler.autoRebalance()) {
+      rebalancer.automate(workers, scheduler.rebalanceCooldown());
+    }
   }
 
   /** Stops without disturbing a guest or losing an operation: the next start goes on from here. */

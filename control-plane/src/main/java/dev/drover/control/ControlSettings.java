@@ -31,8 +31,9 @@ record ControlSettings(
     Duration unreachableAfter,
     Duration gcInterval,
     @Nullable String webListen,
-    @Nullable Boolean webAnonymous, SchedulerSettings scheduler) {
-static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
+    @Nullable Boolean webAnonymous,
+    SchedulerSettings scheduler) {
+  static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
 
   private static final Duration DEFAULT_HEARTBEAT = Duration.ofSeconds(3);
   private static final Duration SHORTEST_HEARTBEAT = Duration.ofMillis(10);
@@ -47,8 +48,9 @@ static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
       @Nullable Duration unreachableAfter,
       @Nullable Duration gcInterval,
       @Nullable String webListen,
-      @Nullable Boolean webAnonymous, @Nullable SchedulerSettings scheduler) {
-this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
+      @Nullable Boolean webAnonymous,
+      @Nullable SchedulerSettings scheduler) {
+    this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
     this.listen = requireNonNullElse(listen, new Address("127.0.0.1", 7470));
     this.advertise = List.copyOf(requireNonNullElse(advertise, List.of(this.listen)));
     // Either of the two times follows from the other.
@@ -65,7 +67,7 @@ this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
     this.webListen = webListen;
     this.webAnonymous = webAnonymous;
     this.scheduler = requireNonNullElse(scheduler, SchedulerSettings.DEFAULTS);
-var _ = web();
+    var _ = web();
     checkAdvertised(this.advertise);
     checkTimes(this.heartbeatInterval, this.unreachableAfter);
     if (this.gcInterval.compareTo(SHORTEST_GC_INTERVAL) < 0) {

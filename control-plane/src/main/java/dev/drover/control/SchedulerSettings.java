@@ -1,8 +1,9 @@
 package dev.drover.control;
 
+import static java.util.Objects.requireNonNullElse;
+
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
-import static java.util.Objects.requireNonNullElse;
 
 /**
  * The group {@code scheduler} of the settings. An absent key arrives as null, and gets its default.
@@ -12,7 +13,10 @@ import static java.util.Objects.requireNonNullElse;
  * @param rebalanceCooldown the least time from the end of any rebalance to an automatic one
  */
 record SchedulerSettings(
-    Strategy strategy, Boolean autoRebalance, Integer rebalanceThreshold, Duration rebalanceCooldown) {
+    Strategy strategy,
+    Boolean autoRebalance,
+    Integer rebalanceThreshold,
+    Duration rebalanceCooldown) {
   enum Strategy {
     SPREAD,
     PACK
@@ -35,7 +39,8 @@ record SchedulerSettings(
     this.rebalanceThreshold = requireNonNullElse(rebalanceThreshold, 10);
     this.rebalanceCooldown = requireNonNullElse(rebalanceCooldown, Duration.ofMinutes(15));
     if (this.rebalanceThreshold < 1 || this.rebalanceThreshold > 100) {
-      throw new IllegalArgumentException("rebalance_threshold must be from 1 to 100 percentage points");
+      throw new IllegalArgumentException(
+          "rebalance_threshold must be from 1 to 100 percentage points");
     }
     if (this.rebalanceCooldown.compareTo(SHORTEST_COOLDOWN) < 0
         || this.rebalanceCooldown.compareTo(LONGEST_COOLDOWN) > 0) {

@@ -32,7 +32,10 @@ final class ControlSettingsTest {
                 Duration.ofSeconds(3),
                 Duration.ofSeconds(15),
                 Duration.ofHours(1),
-                null, null, new SchedulerSettings(SchedulerSettings.Strategy.SPREAD, false, 10, Duration.ofMinutes(15))));
+                null,
+                null,
+                new SchedulerSettings(
+                    SchedulerSettings.Strategy.SPREAD, false, 10, Duration.ofMinutes(15))));
     assertThat(read("").web().orElseThrow())
         .returns(new Address("127.0.0.1", 8890), WebSettings::address)
         .returns(false, WebSettings::anonymous);
@@ -61,10 +64,10 @@ final class ControlSettingsTest {
         "heartbeat_interval: 0 | at least 10ms",
         "{heartbeat_interval: 5s, unreachable_after: 6s} | at least twice",
         "scheduler: {strategy: pak} | did you mean 'pack'",
-"scheduler: {rebalance_threshold: 0} | from 1 to 100",
-"scheduler: {rebalance_cooldown: 169h} | to 168h",
-"scheduler: {strategy: pack, auto_rebalance: true} | choose one",
-"data_dri: /tmp | did you mean 'data_dir'",
+        "scheduler: {rebalance_threshold: 0} | from 1 to 100",
+        "scheduler: {rebalance_cooldown: 169h} | to 168h",
+        "scheduler: {strategy: pack, auto_rebalance: true} | choose one",
+        "data_dri: /tmp | did you mean 'data_dir'",
       })
   void aBadSettingNamesTheWayOut(String text, String wayOut) {
     assertThatThrownBy(() -> read(text))

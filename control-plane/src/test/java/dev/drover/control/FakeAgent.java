@@ -176,6 +176,10 @@ final class FakeAgent {
         .reduce(NetworkMembers.getDefaultInstance(), (_, later) -> later);
   }
 
+  void tellFreeSpace(long bytes) {
+    send(SyncRequest.newBuilder().setHeartbeat(Heartbeat.newBuilder().setFreeDiskBytes(bytes)));
+  }
+
   void report(VmReport report) {
     send(SyncRequest.newBuilder().setReport(report));
   }

@@ -1,7 +1,5 @@
 package dev.drover.control;
 
-import java.util.function.Function;
-
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
@@ -79,6 +77,7 @@ import java.time.Instant;
 import java.time.InstantSource;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Function;
 import java.util.stream.Stream;
 import org.awaitility.Awaitility;
 import org.awaitility.core.ThrowingRunnable;
@@ -109,7 +108,7 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   private volatile Duration skipped = Duration.ZERO;
   private String webListen = "off";
   private SchedulerSettings scheduler = SchedulerSettings.DEFAULTS;
-private Path directory;
+  private Path directory;
   private Store store;
   private ControlPlane plane;
   private Channel admin;
@@ -164,12 +163,17 @@ private Path directory;
     restart();
   }
 
-  void restartWith(SchedulerSettings settings) throws IOException { scheduler = settings; restart(); }
+  void restartWith(SchedulerSettings settings) throws IOException {
+    scheduler = settings;
+    restart();
+  }
 
-/** Looks at one consistent moment of the store. */
-<T> T read(Function<Transaction, T> query) { return store.read(query); }
+  /** Looks at one consistent moment of the store. */
+  <T> T read(Function<Transaction, T> query) {
+    return store.read(query);
+  }
 
-/** Moves the store's clock on. */
+  /** Moves the store's clock on. */
   void skip(Duration time) {
     skipped = skipped.plus(time);
   }
@@ -378,7 +382,9 @@ private Path directory;
             Duration.ofMillis(100),
             unreachableAfter,
             gcInterval,
-            webListen, null, scheduler);
+            webListen,
+            null,
+            scheduler);
     store =
         Store.open(
             Store.sqlite(directory.resolve("drover.db")),
@@ -433,10 +439,11 @@ private Path directory;
               .map(migration -> migration.getAssignment().getSpec());
       Room held =
           Stream.concat(placed.stream().map(Holdings::roomOf), arriving.map(Rooms::of))
-              .map(room -> Rooms.countedOn(host, room)).reduce(Room.getDefaultInstance(), Rooms::plus);
+              .map(room -> Rooms.countedOn(host, room))
+              .reduce(Room.getDefaultInstance(), Rooms::plus);
       assertThat(host.getAllocated()).as("room held on " + host.getName()).isEqualTo(held);
       assertThat(held.getDiskBytes()).isLessThanOrEqualTo(host.getCapacity().getDiskBytes());
-assertThat(host.getVmCount()).isEqualTo(placed.size());
+      assertThat(host.getVmCount()).isEqualTo(placed.size());
       assertThat(held.getCpus()).isLessThanOrEqualTo(host.getCapacity().getCpus());
       assertThat(held.getMemoryBytes()).isLessThanOrEqualTo(host.getCapacity().getMemoryBytes());
     }

@@ -162,7 +162,9 @@ final class Agent implements AutoCloseable {
         Hello.newBuilder()
             .setAddress(address.toString())
             .putAllLabels(settings.labelsOrDefault())
-            .setCapacity(settings.capacity().toBuilder().setDiskBytes(settings.diskCapacity(data.totalBytes())))
+            .setCapacity(
+                settings.capacity().toBuilder()
+                    .setDiskBytes(settings.diskCapacity(data.totalBytes())))
             .setDriver(choice.driver())
             .setDriverReason(choice.reason())
             .setVmmVersion(choice.version())
@@ -183,7 +185,9 @@ final class Agent implements AutoCloseable {
         choice.reason());
     Thread.ofVirtual()
         .name("sync")
-        .start(new SyncClient(control, hello.build(), vms, blobs, networks, outbox, data::freeBytes)::run);
+        .start(
+            new SyncClient(control, hello.build(), vms, blobs, networks, outbox, data::freeBytes)
+                ::run);
     Thread.ofVirtual()
         .name("renewal")
         .start(new CertificateRenewal(data.identity(), control, present, clock, scale)::run);

@@ -90,7 +90,14 @@ final class AgentLife {
     serving = true;
     sync =
         Thread.startVirtualThread(
-            new SyncClient(control, hello, agent.vms(), agent.blobs, new NoTopology(), agent.outbox)
+            new SyncClient(
+                    control,
+                    hello,
+                    agent.vms(),
+                    agent.blobs,
+                    new NoTopology(),
+                    agent.outbox,
+                    () -> Long.MAX_VALUE)
                 ::run);
   }
 

@@ -1,14 +1,14 @@
 package dev.drover.cli.host;
 
-import java.util.concurrent.Callable;
 import dev.drover.cli.connection.Cluster;
-import dev.drover.v1.DrainHostRequest;
 import dev.drover.cli.invocation.Invocation;
+import dev.drover.v1.DrainHostRequest;
 import java.util.List;
-
+import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Parameters;
+
 /** {@code drover host drain}. */
 @Command(
     name = "drain",
@@ -32,7 +32,11 @@ public final class DrainCommand implements Callable<Integer> {
         invocation,
         hosts,
         host -> {
-          var request = DrainHostRequest.newBuilder().setHost(host).setRequestId(Cluster.newRequestId()).setConcurrency(relocating.concurrency());
+          var request =
+              DrainHostRequest.newBuilder()
+                  .setHost(host)
+                  .setRequestId(Cluster.newRequestId())
+                  .setConcurrency(relocating.concurrency());
           return invocation.cluster().hosts().drainHost(request.build());
         });
   }

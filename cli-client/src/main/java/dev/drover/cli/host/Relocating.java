@@ -1,24 +1,24 @@
 package dev.drover.cli.host;
 
+import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.invocation.Usage;
+import dev.drover.cli.operation.OperationWatch;
+import dev.drover.cli.operation.Waiting;
 import dev.drover.cli.output.Column;
+import dev.drover.cli.output.Table;
+import dev.drover.v1.Operation;
+import dev.drover.v1.VmMove;
+import java.util.List;
+import java.util.Queue;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.function.Function;
-import dev.drover.cli.invocation.Invocation;
-import java.util.List;
-import dev.drover.v1.Operation;
-import dev.drover.cli.operation.OperationWatch;
-import java.util.Queue;
 import java.util.stream.Stream;
-import dev.drover.cli.output.Table;
-import dev.drover.cli.invocation.Usage;
-import dev.drover.v1.VmMove;
-import dev.drover.cli.operation.Waiting;
-
 import picocli.CommandLine.ExitCode;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Spec;
+
 /** What a drain and a rebalance share: their options, and the report on each VM. */
 final class Relocating {
   static final List<Column<VmMove>> ROUTE =
@@ -30,7 +30,9 @@ final class Relocating {
   private static final List<Column<VmMove>> OUTCOME =
       Stream.concat(
               ROUTE.stream(),
-              Stream.of(new Column<VmMove>("STATE", VmMove::getState), new Column<VmMove>("REASON", VmMove::getReason)))
+              Stream.of(
+                  new Column<VmMove>("STATE", VmMove::getState),
+                  new Column<VmMove>("REASON", VmMove::getReason)))
           .toList();
 
   @Mixin private Waiting waiting = new Waiting();
@@ -41,7 +43,10 @@ final class Relocating {
 
   private int concurrency;
 
-  @Option(names = "--concurrency", paramLabel = "N", description = "How many VMs move at once, up to 32. Default: 2.")
+  @Option(
+      names = "--concurrency",
+      paramLabel = "N",
+      description = "How many VMs move at once, up to 32. Default: 2.")
   void concurrency(int count) {
     Usage.requirePositive(command, "--concurrency", count);
     concurrency = count;
@@ -59,7 +64,8 @@ final class Relocating {
             references,
             reference -> {
               Operation begun = begin.apply(reference);
-              Operation last = waiting.isSkipped() ? begun : new OperationWatch(invocation, begun).awaitEnd();
+              Operation last =
+                  waiting.isSkipped() ? begun : new OperationWatch(invocation, begun).awaitEnd();
               if (last.hasError()) {
                 errors.add(last.getTargetName() + ": " + last.getError().getMessage());
               }
@@ -72,6 +78,8 @@ final class Relocating {
 
   private static String describe(Operation ended) {
     List<VmMove> moves = ended.getRelocation().getMovesList();
-    return moves.isEmpty() ? ended.getTargetName() + ": " + ended.getMessage() : Table.of(moves, OUTCOME);
+    return moves.isEmpty()
+        ? ended.getTargetName() + ": " + ended.getMessage()
+        : Table.of(moves, OUTCOME);
   }
 }

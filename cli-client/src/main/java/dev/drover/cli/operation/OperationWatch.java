@@ -38,7 +38,8 @@ public final class OperationWatch {
   }
 
   /** Returns the operation once it has ended, in whatever way. */
-  public Operation awaitEnd() { var service = OperationServiceGrpc.newStub(cluster.channel());
+  public Operation awaitEnd() {
+    var service = OperationServiceGrpc.newStub(cluster.channel());
     var request = WatchOperationRequest.newBuilder().setOperation(operation.getId()).build();
     Reconnection reconnection = cluster.reconnection();
     reconnection.connected();

@@ -28,8 +28,9 @@ record Progress(String step, String amount) {
           Optional.of(operation.getTransfer())
               .filter(Progress::isUnderWay)
               .map(transfer -> of(operation.getTargetName(), transfer));
-      case RELOCATION -> Optional.of(new Progress(operation.getTargetName() + ": " + operation.getMessage(), ""));
-case PROGRESS_NOT_SET -> Optional.empty();
+      case RELOCATION ->
+          Optional.of(new Progress(operation.getTargetName() + ": " + operation.getMessage(), ""));
+      case PROGRESS_NOT_SET -> Optional.empty();
     };
   }
 

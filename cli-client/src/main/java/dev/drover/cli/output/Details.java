@@ -1,8 +1,5 @@
 package dev.drover.cli.output;
 
-import dev.drover.v1.HostScore;
-import java.util.TreeMap;
-
 import static java.util.stream.Collectors.joining;
 
 import com.google.protobuf.Any;
@@ -14,10 +11,12 @@ import com.google.protobuf.Timestamp;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Device;
 import dev.drover.v1.GuestAddress;
+import dev.drover.v1.HostScore;
 import dev.drover.v1.RateLimit;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
+import java.util.TreeMap;
 
 /** Shows every field that is set in a message, so a new field of the API needs no code here. */
 public final class Details {
@@ -59,7 +58,7 @@ public final class Details {
       case Device device -> add(label, DeviceText.of(device));
       case GuestAddress address -> add(label, describe(address));
       case HostScore score -> add(label, describe(score));
-case Any _ -> {} // An error's details are for programs.
+      case Any _ -> {} // An error's details are for programs.
       case Message nested when nested.getAllFields().isEmpty() -> {}
       case RateLimit limit -> add(label, DeviceText.of(limit));
       case Message nested -> {
@@ -76,11 +75,13 @@ case Any _ -> {} // An error's details are for programs.
   }
 
   private static String describe(HostScore score) {
-return new TreeMap<>(score.getPointsMap()).entrySet().stream().map(part -> part.getKey() + " " + part.getValue())
-.collect(joining(", ", "%s %s (".formatted(score.getHost(), score.getTotal()), ")"));
-}
+    return new TreeMap<>(score.getPointsMap())
+        .entrySet().stream()
+            .map(part -> part.getKey() + " " + part.getValue())
+            .collect(joining(", ", "%s %s (".formatted(score.getHost(), score.getTotal()), ")"));
+  }
 
-private void add(String label, String value) {
+  private void add(String label, String value) {
     lines.add(label + " ".repeat(Math.max(1, VALUE_COLUMN - label.length())) + Text.escape(value));
   }
 }

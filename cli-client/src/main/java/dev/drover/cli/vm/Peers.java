@@ -1,8 +1,8 @@
 package dev.drover.cli.vm;
 
+import dev.drover.v1.PlacementRule;
 import java.util.LinkedHashMap;
 import java.util.Map;
-import dev.drover.v1.PlacementRule;
 
 /** The other VMs that a placement rule is about, written {@code KEY=VALUE[,…][@HOST_LABEL]}. */
 public record Peers(Map<String, String> selector, String hostLabel) {

@@ -1,18 +1,14 @@
 package dev.drover.cli.vm;
-import picocli.CommandLine.Mixin;
 
 import dev.drover.v1.Driver;
 import dev.drover.v1.Placement;
-import java.util.LinkedHashMap;
-import java.util.Map;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 
 /** The options that say which hosts may run a new VM. */
 public final class PlacementOptions {
   @Option(names = "--host", paramLabel = "HOST", description = "Default: the scheduler's choice.")
   private String host = "";
-
-  
 
   @Option(
       names = "--driver",
@@ -22,8 +18,7 @@ public final class PlacementOptions {
 
   @Mixin private RuleOptions rules = new RuleOptions();
 
-public Placement toPlacement() { return rules.toPlacement().setHost(host)
-        .setDriver(driver)
-        .build();
+  public Placement toPlacement() {
+    return rules.toPlacement().setHost(host).setDriver(driver).build();
   }
 }

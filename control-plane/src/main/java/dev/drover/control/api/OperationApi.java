@@ -1,13 +1,12 @@
 package dev.drover.control.api;
 
-import dev.drover.control.relocation.Relocations;
-
 import static dev.drover.v1.ErrorReason.WRONG_STATE;
 
 import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.pulls.Pulls;
+import dev.drover.control.relocation.Relocations;
 import dev.drover.control.snapshots.Copiers;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
@@ -33,7 +32,7 @@ public final class OperationApi extends OperationServiceImplBase {
   private final Pulls pulls;
   private final Migrations migrations;
   private final Relocations relocations;
-private final Copiers copiers;
+  private final Copiers copiers;
   private final OperationFeed feed;
   private final OpenStreams streams;
 
@@ -42,7 +41,9 @@ private final Copiers copiers;
       VmChanges changes,
       VmRestores restores,
       Pulls pulls,
-      Migrations migrations, Relocations relocations, Copiers copiers,
+      Migrations migrations,
+      Relocations relocations,
+      Copiers copiers,
       OperationFeed feed,
       OpenStreams streams) {
     this.store = store;
@@ -50,7 +51,8 @@ private final Copiers copiers;
     this.restores = restores;
     this.pulls = pulls;
     this.migrations = migrations;
-    this.relocations = relocations; this.copiers = copiers;
+    this.relocations = relocations;
+    this.copiers = copiers;
     this.feed = feed;
     this.streams = streams;
   }
@@ -97,7 +99,8 @@ private final Copiers copiers;
       case PULL_IMAGE -> pulls.cancel(tx, operation);
       case MIGRATE_VM -> migrations.cancel(tx, operation);
       case DRAIN_HOST, REBALANCE -> relocations.cancel(tx, operation);
-default -> throw cannotCancel(
+      default ->
+          throw cannotCancel(
               operation,
               "only a pull, a create, a clone, a restore, a copy, a migration, a drain or a rebalance can be; wait for it");
     }

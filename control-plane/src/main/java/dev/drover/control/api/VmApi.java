@@ -1,10 +1,5 @@
 package dev.drover.control.api;
 
-import dev.drover.v1.BatchCreateVmsRequest;
-import dev.drover.v1.BatchCreateVmsResponse;
-import dev.drover.v1.UpdateVmRequest;
-import dev.drover.control.vms.VmUpdates;
-
 import com.google.protobuf.Message;
 import dev.drover.control.changes.Reconfigurations;
 import dev.drover.control.machines.Machines;
@@ -17,8 +12,11 @@ import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.vms.Command;
 import dev.drover.control.vms.VmChanges;
+import dev.drover.control.vms.VmUpdates;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.AttachDeviceRequest;
+import dev.drover.v1.BatchCreateVmsRequest;
+import dev.drover.v1.BatchCreateVmsResponse;
 import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.CloneVmResponse;
 import dev.drover.v1.Counters;
@@ -48,6 +46,7 @@ import dev.drover.v1.SendNmiRequest;
 import dev.drover.v1.SendNmiResponse;
 import dev.drover.v1.StartVmRequest;
 import dev.drover.v1.StopVmRequest;
+import dev.drover.v1.UpdateVmRequest;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmServiceGrpc.VmServiceImplBase;
 import io.grpc.stub.StreamObserver;
@@ -58,7 +57,7 @@ public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
   private final VmUpdates updates;
-private final Pulls pulls;
+  private final Pulls pulls;
   private final Migrations migrations;
   private final Starts starts;
   private final Reconfigurations reconfigurations;
@@ -68,7 +67,9 @@ private final Pulls pulls;
 
   public VmApi(
       Store store,
-      VmChanges changes, VmUpdates updates, Pulls pulls,
+      VmChanges changes,
+      VmUpdates updates,
+      Pulls pulls,
       Migrations migrations,
       Starts starts,
       Reconfigurations reconfigurations,
@@ -77,7 +78,8 @@ private final Pulls pulls;
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
-    this.updates = updates; this.pulls = pulls;
+    this.updates = updates;
+    this.pulls = pulls;
     this.migrations = migrations;
     this.starts = starts;
     this.reconfigurations = reconfigurations;
@@ -91,15 +93,29 @@ private final Pulls pulls;
     Calls.unary(reply, () -> pulls.createVm(request));
   }
 
-  @Override public void batchCreateVms(BatchCreateVmsRequest request, StreamObserver<BatchCreateVmsResponse> reply) {
-Calls.unary(reply, () -> pulls.createVms(request));
-}
+  @Override
+  public void batchCreateVms(
+      BatchCreateVmsRequest request, StreamObserver<BatchCreateVmsResponse> reply) {
+    Calls.unary(reply, () -> pulls.createVms(request));
+  }
 
-@Override public void updateVm(UpdateVmRequest request, StreamObserver<Vm> reply) {
-Calls.unary(reply, () -> store.write(tx -> tx.requests().once(request.getRequestId(), request, Vm.parser(), () -> updates.update(tx, request))));
-}
+  @Override
+  public void updateVm(UpdateVmRequest request, StreamObserver<Vm> reply) {
+    Calls.unary(
+        reply,
+        () ->
+            store.write(
+                tx ->
+                    tx.requests()
+                        .once(
+                            request.getRequestId(),
+                            request,
+                            Vm.parser(),
+                            () -> updates.update(tx, request))));
+  }
 
-@Override public void getVm(GetVmRequest request, StreamObserver<Vm> reply) {
+  @Override
+  public void getVm(GetVmRequest request, StreamObserver<Vm> reply) {
     Calls.unary(reply, () -> resolve(request.getVm()));
   }
 

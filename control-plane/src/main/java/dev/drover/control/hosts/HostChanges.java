@@ -1,16 +1,14 @@
 package dev.drover.control.hosts;
 
-import java.util.Optional;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import dev.drover.control.store.Transaction;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Host;
 import dev.drover.v1.LabelHostRequest;
 import dev.drover.v1.Operation;
-import dev.drover.control.store.Page;
+import java.util.Optional;
 import java.util.Set;
-import dev.drover.control.store.Transaction;
 
 /** What clients change about a host. */
 public final class HostChanges {
@@ -29,8 +27,9 @@ public final class HostChanges {
 
   /** Fails if the host is being drained, which is the only operation that a host can have. */
   public static void requireIdle(Transaction tx, Host host) {
-    Optional<Operation> drain = tx.operations().newestOn(host.getId()).filter(last -> !last.hasEndTime());
-if (drain.isPresent()) {
+    Optional<Operation> drain =
+        tx.operations().newestOn(host.getId()).filter(last -> !last.hasEndTime());
+    if (drain.isPresent()) {
       throw new DroverException(
           ErrorReason.OPERATION_IN_PROGRESS,
           "host '%s' is being drained; wait for that, or end it with 'drover operation cancel %s'"

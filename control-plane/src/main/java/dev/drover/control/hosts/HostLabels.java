@@ -1,15 +1,14 @@
 package dev.drover.control.hosts;
 
 import com.google.common.collect.Maps;
-
+import dev.drover.control.specs.Labels;
+import dev.drover.control.text.Quotes;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
-import java.util.HashMap;
 import dev.drover.v1.Host;
-import dev.drover.control.specs.Labels;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import dev.drover.control.text.Quotes;
 
 /** A host's labels are those in its agent's settings, and over them those that clients assign. */
 public final class HostLabels {

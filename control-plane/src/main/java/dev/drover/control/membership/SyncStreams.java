@@ -1,14 +1,5 @@
 package dev.drover.control.membership;
 
-import java.util.Collections;
-import dev.drover.settings.DataSize;
-import dev.drover.control.vms.Holdings;
-import dev.drover.control.hosts.HostLabels;
-import dev.drover.v1.Room;
-import dev.drover.control.scheduling.Rooms;
-import java.util.Set;
-import java.util.stream.Stream;
-
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 
 import com.google.protobuf.Timestamp;
@@ -20,6 +11,7 @@ import dev.drover.agent.v1.SyncRequest;
 import dev.drover.agent.v1.SyncResponse;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.v1.Welcome;
+import dev.drover.control.hosts.HostLabels;
 import dev.drover.control.hosts.HostLink;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
@@ -27,18 +19,25 @@ import dev.drover.control.images.Inventory;
 import dev.drover.control.machines.Announcements;
 import dev.drover.control.networks.Briefing;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.scheduling.Rooms;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.tasks.Workers;
+import dev.drover.control.vms.Holdings;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.VmChanges;
 import dev.drover.control.vms.VmReports;
+import dev.drover.settings.DataSize;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.Host;
+import dev.drover.v1.Room;
 import java.time.Duration;
+import java.util.Collections;
 import java.util.List;
+import java.util.Set;
 import java.util.function.Consumer;
+import java.util.stream.Stream;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -87,7 +86,7 @@ public final class SyncStreams {
       log.info("Host {} connected, and listens on {}", host.getName(), host.getAddress());
       sender.start("assignments to " + host.getName(), () -> sendNews(link, stream));
       var space = new FreeSpace(host);
-for (SyncRequest message = stream.receive(); message != null; message = stream.receive()) {
+      for (SyncRequest message = stream.receive(); message != null; message = stream.receive()) {
         link.heard();
         apply(link, message, space);
       }
@@ -103,8 +102,10 @@ for (SyncRequest message = stream.receive(); message != null; message = stream.r
     Host described = withDisksCounted(tx, describe(known, hello, strays(tx, hostId, hello)));
     Timestamp now = Timestamps.fromMillis(tx.now().toEpochMilli());
     Host host = hosts.save(tx, described.toBuilder().setConnectTime(now).build(), "connected");
-    if (!known.getLabelsMap().equals(host.getLabelsMap())) { announceBreaches(tx, host); }
-links.open(link);
+    if (!known.getLabelsMap().equals(host.getLabelsMap())) {
+      announceBreaches(tx, host);
+    }
+    links.open(link);
     tx.afterCommit(() -> onConnected.accept(hostId));
     if (!known.getAddress().equals(host.getAddress())
         || !known.getNetworking().equals(host.getNetworking())) {
@@ -123,15 +124,17 @@ links.open(link);
   }
 
   /** An agent's settings cannot be refused, so the rules that they break are told. */
-private void announceBreaches(Transaction tx, Host host) {
-Set<String> breaches = hosts.breachesOn(tx, host.getId());
-if (!breaches.isEmpty()) {
-hosts.save(tx, host, "its labels break required rules, such as: " + Collections.min(breaches));
-tx.afterCommit(() -> breaches.forEach(breach -> log.warn("A required rule is broken: {}", breach)));
-}
-}
+  private void announceBreaches(Transaction tx, Host host) {
+    Set<String> breaches = hosts.breachesOn(tx, host.getId());
+    if (!breaches.isEmpty()) {
+      hosts.save(
+          tx, host, "its labels break required rules, such as: " + Collections.min(breaches));
+      tx.afterCommit(
+          () -> breaches.forEach(breach -> log.warn("A required rule is broken: {}", breach)));
+    }
+  }
 
-private void apply(HostLink link, SyncRequest message, FreeSpace space) {
+  private void apply(HostLink link, SyncRequest message, FreeSpace space) {
     String hostId = link.hostId();
     switch (message.getKindCase()) {
       case REPORT -> whileCurrent(link, tx -> reports.apply(tx, hostId, message.getReport()));
@@ -142,14 +145,19 @@ private void apply(HostLink link, SyncRequest message, FreeSpace space) {
       case HELLO ->
           throw new DroverException(INVALID_REQUEST, "a Sync stream has only one `hello`");
       case HEARTBEAT -> {
-if (space.isNews(message.getHeartbeat())) { whileCurrent(link, tx -> recordFreeSpace(tx, hostId, message.getHeartbeat().getFreeDiskBytes())); }
-}
-case KIND_NOT_SET -> {} } }
+        if (space.isNews(message.getHeartbeat())) {
+          whileCurrent(
+              link, tx -> recordFreeSpace(tx, hostId, message.getHeartbeat().getFreeDiskBytes()));
+        }
+      }
+      case KIND_NOT_SET -> {}
+    }
+  }
 
-private void recordFreeSpace(Transaction tx, String hostId, long bytes) {
-Host host = tx.hosts().get(hostId).toBuilder().setFreeDiskBytes(bytes).build();
-hosts.save(tx, host, "has %s of disk space free".formatted(new DataSize(bytes)));
-}
+  private void recordFreeSpace(Transaction tx, String hostId, long bytes) {
+    Host host = tx.hosts().get(hostId).toBuilder().setFreeDiskBytes(bytes).build();
+    hosts.save(tx, host, "has %s of disk space free".formatted(new DataSize(bytes)));
+  }
 
   /** What is left in a replaced stream is older than the new stream's hello. */
   private void whileCurrent(HostLink link, Consumer<Transaction> change) {
@@ -179,13 +187,14 @@ hosts.save(tx, host, "has %s of disk space free".formatted(new DataSize(bytes)))
   }
 
   private static Host describe(Host host, Hello hello, List<String> strays) {
-Host.Builder next = HostLabels.configured(host, hello.getLabelsMap()).toBuilder().clearFreeDiskBytes();
-if (hello.hasFreeDiskBytes()) { next.setFreeDiskBytes(hello.getFreeDiskBytes()); }
-return next
-        .setState(Host.State.READY)
+    Host.Builder next =
+        HostLabels.configured(host, hello.getLabelsMap()).toBuilder().clearFreeDiskBytes();
+    if (hello.hasFreeDiskBytes()) {
+      next.setFreeDiskBytes(hello.getFreeDiskBytes());
+    }
+    return next.setState(Host.State.READY)
         .setCpu(hello.getCpu())
         .setAddress(hello.getAddress())
-        
         .setCapacity(hello.getCapacity())
         .setDriver(hello.getDriver())
         .setDriverReason(hello.getDriverReason())
@@ -202,17 +211,22 @@ return next
   }
 
   /** The host may have gained or lost a disk capacity, without which disks are not counted. */
-private static Host withDisksCounted(Transaction tx, Host host) {
-if (host.getCapacity().getDiskBytes() == 0 && host.getAllocated().getDiskBytes() == 0) { return host; }
-Stream<Room> arriving = tx.migrations().all().stream()
-.filter(migration -> migration.getDestinationHostId().equals(host.getId()))
-.filter(migration -> migration.getInvolvedHostIdsList().contains(host.getId()))
-.map(migration -> Rooms.of(migration.getAssignment().getSpec()));
-Room held = Stream.concat(tx.vms().onHost(host.getId()).stream().map(Holdings::roomOf), arriving).reduce(Room.getDefaultInstance(), Rooms::plus);
-return host.toBuilder().setAllocated(Rooms.countedOn(host, held)).build();
-}
+  private static Host withDisksCounted(Transaction tx, Host host) {
+    if (host.getCapacity().getDiskBytes() == 0 && host.getAllocated().getDiskBytes() == 0) {
+      return host;
+    }
+    Stream<Room> arriving =
+        tx.migrations().all().stream()
+            .filter(migration -> migration.getDestinationHostId().equals(host.getId()))
+            .filter(migration -> migration.getInvolvedHostIdsList().contains(host.getId()))
+            .map(migration -> Rooms.of(migration.getAssignment().getSpec()));
+    Room held =
+        Stream.concat(tx.vms().onHost(host.getId()).stream().map(Holdings::roomOf), arriving)
+            .reduce(Room.getDefaultInstance(), Rooms::plus);
+    return host.toBuilder().setAllocated(Rooms.countedOn(host, held)).build();
+  }
 
-private static List<String> strays(Transaction tx, String hostId, Hello hello) {
+  private static List<String> strays(Transaction tx, String hostId, Hello hello) {
     return hello.getVmsList().stream()
         .filter(report -> !report.getDeleted())
         .map(VmReport::getVmId)

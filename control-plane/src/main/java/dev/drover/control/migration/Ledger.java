@@ -148,7 +148,7 @@ final class Ledger {
       Operations.succeed(tx, operation, describe(operation.getMigration()));
     } else {
       hosts.locate(tx, settled.getVm());
-operation.setVm(tx.vms().save(settled, "stays on " + host).getVm());
+      operation.setVm(tx.vms().save(settled, "stays on " + host).getVm());
       Operations.fail(tx, operation, migration.getError());
     }
   }

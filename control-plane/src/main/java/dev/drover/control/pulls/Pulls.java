@@ -1,8 +1,5 @@
 package dev.drover.control.pulls;
 
-import dev.drover.v1.BatchCreateVmsRequest;
-import dev.drover.v1.BatchCreateVmsResponse;
-
 import static dev.drover.v1.ErrorReason.DOWNLOAD_FAILED;
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
@@ -22,6 +19,8 @@ import dev.drover.control.tasks.Workers;
 import dev.drover.control.vms.VmCreates;
 import dev.drover.settings.ImageSource;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.BatchCreateVmsRequest;
+import dev.drover.v1.BatchCreateVmsResponse;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.Event;
 import dev.drover.v1.Image;
@@ -99,18 +98,33 @@ public final class Pulls {
 
   /** Creates a VM, after pulling its image if that is named by a source and has to be. */
   public Operation createVm(CreateVmRequest request) {
-    return Operations.begin(store, request.getRequestId(), storable(request), tx -> beginCreate(tx, request)); }
+    return Operations.begin(
+        store, request.getRequestId(), storable(request), tx -> beginCreate(tx, request));
+  }
 
-/** Creates all of the VMs or none. A retry returns their operations as they are now. */
-public BatchCreateVmsResponse createVms(BatchCreateVmsRequest batch) {
-Message logged = batch.toBuilder().clearRequests().addAllRequests(batch.getRequestsList().stream().map(Pulls::storable).toList()).build();
-return store.write(tx -> {
-BatchCreateVmsResponse first = tx.requests().once(batch.getRequestId(), logged, BatchCreateVmsResponse.parser(), () -> beginCreates(tx, batch));
-var now = BatchCreateVmsResponse.newBuilder();
-first.getOperationsList().forEach(begun -> now.addOperations(tx.operations().get(begun.getId())));
-return now.build();
-});
-}
+  /** Creates all of the VMs or none. A retry returns their operations as they are now. */
+  public BatchCreateVmsResponse createVms(BatchCreateVmsRequest batch) {
+    Message logged =
+        batch.toBuilder()
+            .clearRequests()
+            .addAllRequests(batch.getRequestsList().stream().map(Pulls::storable).toList())
+            .build();
+    return store.write(
+        tx -> {
+          BatchCreateVmsResponse first =
+              tx.requests()
+                  .once(
+                      batch.getRequestId(),
+                      logged,
+                      BatchCreateVmsResponse.parser(),
+                      () -> beginCreates(tx, batch));
+          var now = BatchCreateVmsResponse.newBuilder();
+          first
+              .getOperationsList()
+              .forEach(begun -> now.addOperations(tx.operations().get(begun.getId())));
+          return now.build();
+        });
+  }
 
   /** Pulls the image that a new VM's operation waits for, and then has that go on. */
   public void pullFor(
@@ -145,19 +159,23 @@ return now.build();
   }
 
   private BatchCreateVmsResponse beginCreates(Transaction tx, BatchCreateVmsRequest batch) {
-var begun = BatchCreateVmsResponse.newBuilder();
-for (CreateVmRequest request : batch.getRequestsList()) {
-try {
-if (!request.getRequestId().isEmpty()) { throw new DroverException(INVALID_REQUEST, "give the request id to the whole batch"); }
-begun.addOperations(beginCreate(tx, request.toBuilder().setRequestId(batch.getRequestId()).build()));
-} catch (DroverException e) {
-throw e.withContext("no VM was made, because of requests[%d]".formatted(begun.getOperationsCount()));
-}
-}
-return begun.build();
-}
+    var begun = BatchCreateVmsResponse.newBuilder();
+    for (CreateVmRequest request : batch.getRequestsList()) {
+      try {
+        if (!request.getRequestId().isEmpty()) {
+          throw new DroverException(INVALID_REQUEST, "give the request id to the whole batch");
+        }
+        begun.addOperations(
+            beginCreate(tx, request.toBuilder().setRequestId(batch.getRequestId()).build()));
+      } catch (DroverException e) {
+        throw e.withContext(
+            "no VM was made, because of requests[%d]".formatted(begun.getOperationsCount()));
+      }
+    }
+    return begun.build();
+  }
 
-private Operation beginCreate(Transaction tx, CreateVmRequest request) {
+  private Operation beginCreate(Transaction tx, CreateVmRequest request) {
     String reference = request.getSpec().getImage();
     PullOptions options = request.getPull();
     if (!ImageSource.isMeant(reference)) {
@@ -217,10 +235,12 @@ private Operation beginCreate(Transaction tx, CreateVmRequest request) {
   }
 
   private static CreateVmRequest storable(CreateVmRequest request) {
-return request.hasPull() ? request.toBuilder().setPull(storable(request.getPull())).build() : request;
-}
+    return request.hasPull()
+        ? request.toBuilder().setPull(storable(request.getPull())).build()
+        : request;
+  }
 
-private static DroverException credentialsLost(PullRecord pull) {
+  private static DroverException credentialsLost(PullRecord pull) {
     return new DroverException(
         DOWNLOAD_FAILED,
         "the control plane restarted during the pull of %s, and it stores no credentials; try again"

@@ -4,21 +4,21 @@ import static java.util.Comparator.comparingLong;
 import static java.util.stream.Collectors.joining;
 import static java.util.stream.Collectors.toSet;
 
-import java.util.Collection;
-import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
-import dev.drover.v1.ErrorReason;
-import java.time.Instant;
-import java.util.List;
-import dev.drover.v1.Operation;
-import java.util.Optional;
-import dev.drover.v1.RelocationProgress;
-import java.util.Set;
 import com.google.protobuf.util.Timestamps;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Operation;
+import dev.drover.v1.RelocationProgress;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmMove;
-
 import dev.drover.v1.VmMove.State;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Collection;
+import java.util.List;
+import java.util.Optional;
+import java.util.Set;
+
 /** The moves of one drain or rebalance, and what each event makes of them. It stores nothing. */
 final class Itinerary {
   /** How long a move waits for a busy VM, or for hosts to connect. */
@@ -155,7 +155,8 @@ final class Itinerary {
   /** Returns why an itinerary that is over has not succeeded. */
   Optional<DroverException> failure() {
     if (isCancelling()) {
-      String message = "cancelled, having " + tally() + (isDrain() ? "; the host stays cordoned" : "");
+      String message =
+          "cancelled, having " + tally() + (isDrain() ? "; the host stays cordoned" : "");
       return Optional.of(new DroverException(ErrorReason.OPERATION_CANCELLED, message));
     }
     List<VmMove.Builder> stuck = moves(State.STUCK);
@@ -176,8 +177,7 @@ final class Itinerary {
     if (isCancelling()) {
       return "cancelling";
     }
-    return tally()
-        + (moving.isEmpty() ? "; next: " + names(ahead()) : "; moving " + names(moving));
+    return tally() + (moving.isEmpty() ? "; next: " + names(ahead()) : "; moving " + names(moving));
   }
 
   private String tally() {

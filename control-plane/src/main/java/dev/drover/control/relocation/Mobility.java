@@ -1,15 +1,15 @@
 package dev.drover.control.relocation;
 
-import dev.drover.settings.Choices;
-import dev.drover.control.scheduling.Demand;
-import dev.drover.transport.hardware.Devices;
-import dev.drover.control.vms.Holdings;
-import dev.drover.v1.Host;
 import dev.drover.control.networks.Networks;
-import dev.drover.v1.Placement;
-import dev.drover.control.store.Transaction;
-import dev.drover.v1.Vm;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.scheduling.Demand;
+import dev.drover.control.store.Transaction;
+import dev.drover.control.vms.Holdings;
+import dev.drover.settings.Choices;
+import dev.drover.transport.hardware.Devices;
+import dev.drover.v1.Host;
+import dev.drover.v1.Placement;
+import dev.drover.v1.Vm;
 import dev.drover.v1.VmSpec;
 
 /** Whether a VM can move, and what it asks of its next host. */

@@ -1,26 +1,25 @@
 package dev.drover.control.relocation;
 
 import com.google.common.collect.Maps;
-
-import java.util.concurrent.atomic.AtomicBoolean;
-import dev.drover.transport.errors.DroverException;
-import dev.drover.v1.ErrorReason;
-import java.util.HashSet;
-import dev.drover.v1.Host;
 import dev.drover.control.hosts.Hosts;
-import java.util.List;
-import java.util.Map;
-import dev.drover.v1.MigrateVmRequest;
 import dev.drover.control.migration.Migrations;
-import dev.drover.v1.Operation;
 import dev.drover.control.operations.Operations;
-import java.util.Optional;
-import java.util.Set;
+import dev.drover.control.records.VmRecord;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Host;
+import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.Operation;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmMove;
-import dev.drover.control.records.VmRecord;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicBoolean;
 
 /**
  * Takes a drain or a rebalance as far as it can go now. A migration is stored in the same write as
@@ -145,7 +144,8 @@ final class Mover {
     } else if (Mobility.isBusy(vm)) {
       Itinerary.delayed(move, Mobility.describeBusy(vm), tx.now());
     } else if (!itinerary.isDrain() || tx.hosts().get(vm.getHostId()).getCordoned()) {
-      String to = itinerary.isDrain() ? untriedHost(tx, record.get(), move) : move.getDestinationHost();
+      String to =
+          itinerary.isDrain() ? untriedHost(tx, record.get(), move) : move.getDestinationHost();
       var request = MigrateVmRequest.newBuilder().setVm(vm.getId()).setHost(to).build();
       Itinerary.begun(move, migrations.begin(tx, request));
     }
@@ -162,7 +162,11 @@ final class Mover {
             .map(Host::getId)
             .toList();
     Host source = tx.hosts().get(record.getVm().getHostId());
-    return hosts.choose(Mobility.demandOf(tx, record, source).avoiding(failed)).host().map(Host::getId).orElse("");
+    return hosts
+        .choose(Mobility.demandOf(tx, record, source).avoiding(failed))
+        .host()
+        .map(Host::getId)
+        .orElse("");
   }
 
   /** Changes a move, unless a cancel has come first. */

@@ -1,29 +1,25 @@
 package dev.drover.control.relocation;
 
-import java.util.ArrayList;
 import com.google.common.collect.Comparators;
-import dev.drover.control.scheduling.Demand;
-import java.time.Duration;
-import dev.drover.control.scheduling.Fleet;
-import java.util.HashMap;
-import dev.drover.v1.Host;
+import com.google.protobuf.util.Timestamps;
 import dev.drover.control.hosts.Hosts;
+import dev.drover.control.operations.Operations;
+import dev.drover.control.records.VmRecord;
+import dev.drover.control.scheduling.Demand;
+import dev.drover.control.scheduling.Fleet;
+import dev.drover.control.scheduling.Planner;
+import dev.drover.control.store.Store;
+import dev.drover.control.store.Transaction;
+import dev.drover.control.tasks.Workers;
+import dev.drover.v1.Host;
+import dev.drover.v1.Operation;
+import dev.drover.v1.RebalancePlan;
+import dev.drover.v1.RebalanceRequest;
+import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import java.util.Map;
-import dev.drover.v1.Operation;
-import dev.drover.control.operations.Operations;
-import dev.drover.control.store.Page;
-import dev.drover.control.scheduling.Planner;
-import dev.drover.v1.RebalancePlan;
-import dev.drover.v1.RebalanceRequest;
-import dev.drover.control.store.Store;
-import com.google.protobuf.util.Timestamps;
-import dev.drover.control.store.Transaction;
-import dev.drover.control.records.VmRecord;
-import dev.drover.control.tasks.Workers;
-import static java.util.Objects.requireNonNull;
 
 /** Plans rebalances, on a copy of the fleet so that no write waits, and begins them. */
 public final class Rebalancer {
@@ -77,7 +73,8 @@ public final class Rebalancer {
             if (isDue(tx, cooldown)) {
               Operation begun =
                   relocations.rebalance(tx, RebalanceRequest.getDefaultInstance(), plan, true);
-              log.info("Began {}, since loads are {}% apart", begun.getName(), plan.getGapPercent());
+              log.info(
+                  "Began {}, since loads are {}% apart", begun.getName(), plan.getGapPercent());
             }
           });
     }
@@ -87,7 +84,8 @@ public final class Rebalancer {
     long cooled = tx.now().minus(cooldown).toEpochMilli();
     return !relocations.isAnyRunning()
         && tx.operations().newestOn(Relocations.CLUSTER).stream()
-            .allMatch(last -> last.hasEndTime() && Timestamps.toMillis(last.getEndTime()) <= cooled);
+            .allMatch(
+                last -> last.hasEndTime() && Timestamps.toMillis(last.getEndTime()) <= cooled);
   }
 
   private RebalancePlan plan(int thresholdPercent, boolean neverBack) {
@@ -97,22 +95,24 @@ public final class Rebalancer {
             survey.fleet(),
             survey.movable(),
             thresholdPercent == 0 ? defaultThreshold : thresholdPercent);
-    
-    return plan.setSkippedHostCount(survey.skippedHosts()).setSkippedVmCount(survey.skippedVms()).build();
+
+    return plan.setSkippedHostCount(survey.skippedHosts())
+        .setSkippedVmCount(survey.skippedVms())
+        .build();
   }
 
   private Survey survey(Transaction tx, boolean neverBack) {
     Fleet fleet = hosts.index(tx);
     List<Host> open = fleet.openHosts();
     List<Demand> movable = new ArrayList<>();
-    
+
     int skippedVms = 0;
     for (Host host : open) {
       for (VmRecord record : tx.vms().onHost(host.getId())) {
         if (Mobility.isFree(record.getVm())) {
           List<String> avoided = neverBack ? record.getLeftHostIdsList() : List.of();
           movable.add(Mobility.demandOf(tx, record, host).avoiding(avoided));
-          
+
         } else {
           skippedVms++;
         }

@@ -1,27 +1,25 @@
 package dev.drover.control.relocation;
 
-import java.util.Optional;
-
-import java.util.concurrent.ConcurrentHashMap;
-import dev.drover.v1.DrainHostRequest;
-import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
-import dev.drover.v1.ErrorReason;
-import dev.drover.v1.Event;
-import dev.drover.v1.Host;
 import dev.drover.control.hosts.HostChanges;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.migration.Migrations;
-import dev.drover.v1.Operation;
 import dev.drover.control.operations.Operations;
-import dev.drover.control.store.Page;
-import dev.drover.v1.RebalancePlan;
-import dev.drover.v1.RebalanceRequest;
-import java.util.Set;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.tasks.Wakeup;
 import dev.drover.control.tasks.Workers;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.DrainHostRequest;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.Event;
+import dev.drover.v1.Host;
+import dev.drover.v1.Operation;
+import dev.drover.v1.RebalancePlan;
+import dev.drover.v1.RebalanceRequest;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 
 /** Starts, cancels and resumes drains and rebalances. One thread takes them all forward. */
 public final class Relocations {
@@ -80,7 +78,7 @@ public final class Relocations {
   Operation rebalance(
       Transaction tx, RebalanceRequest request, RebalancePlan plan, boolean automatic) {
     Optional<Operation> other = tx.operations().newestOn(CLUSTER).filter(Operations::isRunning);
-if (other.isPresent()) {
+    if (other.isPresent()) {
       throw new DroverException(
           ErrorReason.OPERATION_IN_PROGRESS,
           "another rebalance is running; wait for it with 'drover operation wait %s'"
@@ -99,7 +97,9 @@ if (other.isPresent()) {
   }
 
   private Operation begin(Transaction tx, Operation.Builder operation, int concurrency) {
-    operation.getRelocationBuilder().setConcurrency(concurrency == 0 ? DEFAULT_CONCURRENCY : concurrency);
+    operation
+        .getRelocationBuilder()
+        .setConcurrency(concurrency == 0 ? DEFAULT_CONCURRENCY : concurrency);
     tx.afterCommit(
         () -> {
           running.add(operation.getId());

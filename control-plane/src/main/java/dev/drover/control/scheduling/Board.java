@@ -1,23 +1,20 @@
 package dev.drover.control.scheduling;
 
-import java.util.HashSet;
-
-import com.google.common.collect.Iterables;
-import com.google.common.collect.ListMultimap;
-import com.google.common.collect.ArrayListMultimap;
 import static java.util.Comparator.comparingDouble;
 import static java.util.stream.Collectors.toSet;
 
+import com.google.common.collect.ArrayListMultimap;
+import com.google.common.collect.Iterables;
+import com.google.common.collect.ListMultimap;
+import dev.drover.v1.Host;
 import java.util.ArrayList;
 import java.util.Collection;
-import java.util.HashMap;
-import dev.drover.v1.Host;
+import java.util.HashSet;
 import java.util.List;
-import java.util.Map;
 import java.util.NavigableSet;
 import java.util.Set;
-import java.util.stream.Stream;
 import java.util.TreeSet;
+import java.util.stream.Stream;
 
 /** A fleet on which the planner tries moves and takes them back, within a budget of work. */
 final class Board {
@@ -120,7 +117,9 @@ final class Board {
         .toList();
   }
 
-  /** Returns the moves to those of the hosts that fit a VM, and meet its wishes as well as its own. */
+  /**
+   * Returns the moves to those of the hosts that fit a VM, and meet its wishes as well as its own.
+   */
   Stream<Step> stepsOf(Demand vm, Stream<Host> destinations) {
     if (isSpent()) {
       return Stream.empty();

@@ -1,11 +1,10 @@
 package dev.drover.control.scheduling;
 
 import com.google.common.collect.Multiset;
-
-import java.util.Collections;
 import dev.drover.v1.Host;
-import java.util.List;
 import dev.drover.v1.PlacementRule;
+import java.util.Collections;
+import java.util.List;
 import java.util.stream.Stream;
 
 /**

@@ -1,10 +1,10 @@
 package dev.drover.control.scheduling;
 
-import java.util.HashMap;
 import dev.drover.v1.ImageFile;
+import dev.drover.v1.SnapshotFile;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import dev.drover.v1.SnapshotFile;
 import java.util.stream.Stream;
 
 /**

@@ -1,8 +1,7 @@
 package dev.drover.control.scheduling;
 
-import dev.drover.v1.HostScore;
-
 import dev.drover.v1.Host;
+import dev.drover.v1.HostScore;
 import dev.drover.v1.Scheduling;
 import java.util.HashSet;
 import java.util.List;
@@ -35,7 +34,9 @@ public record Decision(Optional<Host> host, Scheduling explanation) {
 
   static Decision chosen(Host host, String why, List<HostScore> scores) {
     String summary = "placed on %s, %s".formatted(host.getName(), why);
-    return new Decision(Optional.of(host), Scheduling.newBuilder().setSummary(summary).addAllScores(scores).build());
+    return new Decision(
+        Optional.of(host),
+        Scheduling.newBuilder().setSummary(summary).addAllScores(scores).build());
   }
 
   static Decision nowhere(String why, Map<Filter, List<Host>> rejected) {

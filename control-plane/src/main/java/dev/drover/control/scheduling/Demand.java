@@ -1,14 +1,13 @@
 package dev.drover.control.scheduling;
 
-import dev.drover.v1.ImageFile;
-import dev.drover.v1.Placement;
-
 import dev.drover.transport.hardware.Capabilities;
 import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Host;
 import dev.drover.v1.Host.Capability;
+import dev.drover.v1.ImageFile;
 import dev.drover.v1.Network;
+import dev.drover.v1.Placement;
 import dev.drover.v1.Room;
 import dev.drover.v1.SavedMemory;
 import dev.drover.v1.SnapshotContent;
@@ -56,17 +55,18 @@ public final class Demand {
 
   /** The demand of a VM that has never had a host. */
   public static Demand toCreate(Vm vm, String hostId) {
-VmSpec spec = vm.getSpec();
-return of(Rooms.of(spec), hostId)
+    VmSpec spec = vm.getSpec();
+    return of(Rooms.of(spec), hostId)
         .labelled(spec.getPlacement().getHostSelectorMap())
         .running(spec.getPlacement().getDriver(), "")
         .needing(Capabilities.neededBy(spec))
-.with(next -> {
-next.newcomer = true;
-next.resident = Resident.of(vm);
-next.preferredLabels = spec.getPlacement().getPreferredHostSelectorMap();
-next.strategy = spec.getPlacement().getStrategy();
-});
+        .with(
+            next -> {
+              next.newcomer = true;
+              next.resident = Resident.of(vm);
+              next.preferredLabels = spec.getPlacement().getPreferredHostSelectorMap();
+              next.strategy = spec.getPlacement().getStrategy();
+            });
   }
 
   /** The demand of a live VM, whose state only the same kind of VMM can read. */
@@ -80,13 +80,17 @@ next.strategy = spec.getPlacement().getStrategy();
   public Demand resuming(SnapshotContent content) {
     SavedMemory memory = content.getMemory();
     Demand loaded = with(next -> next.cargo = cargo.withSnapshot(content.getFilesList()));
-return content.hasMemory() ? loaded.running(memory.getDriver(), memory.getVmmVersion())
+    return content.hasMemory()
+        ? loaded
+            .running(memory.getDriver(), memory.getVmmVersion())
             .with(next -> next.cpu = memory.getCpu())
         : loaded;
   }
 
   /** Adds the files of the VM's image. */
-public Demand booting(List<ImageFile> files) { return with(next -> next.cargo = cargo.withImage(files)); }
+  public Demand booting(List<ImageFile> files) {
+    return with(next -> next.cargo = cargo.withImage(files));
+  }
 
   public Demand avoiding(Collection<String> hostIds) {
     return with(next -> next.avoidedHostIds = Set.copyOf(hostIds));
@@ -121,15 +125,18 @@ public Demand booting(List<ImageFile> files) { return with(next -> next.cargo = 
   }
 
   /** Adds what only the fleet knows. The result is good until the fleet next changes. */
-Demand situated(List<Bond> bearing, BlobHolders blobs, boolean packByDefault) {
-return with(next -> {
-next.bonds = bearing;
-next.holders = blobs;
-if (packByDefault && strategy == Placement.Strategy.STRATEGY_UNSPECIFIED) { next.strategy = Placement.Strategy.PACK; }
-});
-}
+  Demand situated(List<Bond> bearing, BlobHolders blobs, boolean packByDefault) {
+    return with(
+        next -> {
+          next.bonds = bearing;
+          next.holders = blobs;
+          if (packByDefault && strategy == Placement.Strategy.STRATEGY_UNSPECIFIED) {
+            next.strategy = Placement.Strategy.PACK;
+          }
+        });
+  }
 
-public Room room() {
+  public Room room() {
     return room;
   }
 
@@ -145,20 +152,34 @@ public Room room() {
     return avoidedHostIds;
   }
 
-  Map<String, String> preferredLabels() { return preferredLabels; }
+  Map<String, String> preferredLabels() {
+    return preferredLabels;
+  }
 
-boolean packs() { return strategy == Placement.Strategy.PACK; }
+  boolean packs() {
+    return strategy == Placement.Strategy.PACK;
+  }
 
-/** Returns whether a VM would come to the host, and not just grow on it. */
-public boolean isNewcomer() { return newcomer; }
+  /** Returns whether a VM would come to the host, and not just grow on it. */
+  public boolean isNewcomer() {
+    return newcomer;
+  }
 
-public Resident resident() { return resident; }
+  public Resident resident() {
+    return resident;
+  }
 
-Cargo cargo() { return cargo; }
+  Cargo cargo() {
+    return cargo;
+  }
 
-List<Bond> bonds() { return bonds; }
+  List<Bond> bonds() {
+    return bonds;
+  }
 
-BlobHolders holders() { return holders; }
+  BlobHolders holders() {
+    return holders;
+  }
 
   Driver driver() {
     return driver;
@@ -187,12 +208,12 @@ BlobHolders holders() { return holders; }
     next.labels = labels;
     next.avoidedHostIds = avoidedHostIds;
     next.preferredLabels = preferredLabels;
-next.strategy = strategy;
-next.newcomer = newcomer;
-next.resident = resident;
-next.cargo = cargo;
-next.bonds = bonds;
-next.holders = holders;
+    next.strategy = strategy;
+    next.newcomer = newcomer;
+    next.resident = resident;
+    next.cargo = cargo;
+    next.bonds = bonds;
+    next.holders = holders;
     next.driver = driver;
     next.vmmVersion = vmmVersion;
     next.cpu = cpu;

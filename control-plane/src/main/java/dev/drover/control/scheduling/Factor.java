@@ -1,10 +1,9 @@
 package dev.drover.control.scheduling;
 
 import com.google.common.collect.Sets;
-
-import java.util.EnumSet;
 import dev.drover.v1.Host;
 import dev.drover.v1.PlacementRule;
+import java.util.EnumSet;
 import java.util.Set;
 import java.util.function.ToIntFunction;
 
@@ -59,8 +58,7 @@ enum Factor {
       case ANTI_AFFINITY ->
           -PER_WISH
               * count(demand, PlacementRule.Kind.ANTI_AFFINITY, b -> Math.min(1, crowd(b, host)));
-      case SPREAD ->
-          -PER_NEIGHBOUR * count(demand, PlacementRule.Kind.SPREAD, b -> crowd(b, host));
+      case SPREAD -> -PER_NEIGHBOUR * count(demand, PlacementRule.Kind.SPREAD, b -> crowd(b, host));
       case SNAPSHOT ->
           demand.cargo().isSnapshotOn(host.getId(), demand.holders()) ? FOR_SNAPSHOT : 0;
       case IMAGE ->

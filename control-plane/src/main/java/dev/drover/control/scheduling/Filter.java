@@ -1,7 +1,5 @@
 package dev.drover.control.scheduling;
 
-import dev.drover.v1.PlacementRule;
-
 import static java.util.Comparator.comparing;
 import static java.util.stream.Collectors.joining;
 
@@ -10,8 +8,8 @@ import dev.drover.settings.DataSize;
 import dev.drover.transport.hardware.Capabilities;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Host;
+import dev.drover.v1.PlacementRule;
 import dev.drover.v1.Room;
-import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.Optional;
@@ -24,21 +22,22 @@ import java.util.regex.Pattern;
 enum Filter {
   UNREACHABLE("unreachable"),
   HOST("ruled out"),
-CORDONED("cordoned"),
+  CORDONED("cordoned"),
   DRIVER("with another driver"),
   CPU_MODEL("with another kind of CPU"),
   CAPABILITIES("without a capability"),
   MTU("with too small an MTU"),
   LABELS("without the labels"),
-AFFINITY("against an affinity rule"),
-ANTI_AFFINITY("against an anti-affinity rule"),
+  AFFINITY("against an affinity rule"),
+  ANTI_AFFINITY("against an anti-affinity rule"),
   CPUS("with too few free CPUs"),
   MEMORY("with too little free memory"),
-DISK("with too little disk space");
+  DISK("with too little disk space");
 
   private static final List<Filter> IN_ORDER = List.of(values());
-private static final Set<Filter> WITH_EXAMPLE = Set.of(CAPABILITIES, MTU, AFFINITY, ANTI_AFFINITY, DISK);
-private static final int FEATURES_NAMED = 5;
+  private static final Set<Filter> WITH_EXAMPLE =
+      Set.of(CAPABILITIES, MTU, AFFINITY, ANTI_AFFINITY, DISK);
+  private static final int FEATURES_NAMED = 5;
   private static final Pattern NUMBER = Pattern.compile("\\d+");
 
   private final String phrase;
@@ -76,7 +75,7 @@ private static final int FEATURES_NAMED = 5;
           (demand.hostId().isEmpty() || demand.hostId().equals(host.getId()))
               && !demand.avoidedHostIds().contains(host.getId());
       case CORDONED -> !(host.getCordoned() && demand.isNewcomer());
-case DRIVER -> hasDriver(host, demand) && hasVersion(host, demand);
+      case DRIVER -> hasDriver(host, demand) && hasVersion(host, demand);
       case CPU_MODEL ->
           demand.cpu().getVendor().isEmpty()
               || (hasVendor(host, demand) && lackedFeatures(host, demand).isEmpty());
@@ -84,10 +83,12 @@ case DRIVER -> hasDriver(host, demand) && hasVersion(host, demand);
       case MTU -> host.getNetworking().getMtu() >= demand.mtu();
       case LABELS -> host.getLabelsMap().entrySet().containsAll(demand.labels().entrySet());
       case AFFINITY -> brokenBond(PlacementRule.Kind.AFFINITY, host, demand).isEmpty();
-case ANTI_AFFINITY -> brokenBond(PlacementRule.Kind.ANTI_AFFINITY, host, demand).isEmpty();
-case CPUS -> Rooms.freeOn(host).getCpus() >= demand.room().getCpus();
+      case ANTI_AFFINITY -> brokenBond(PlacementRule.Kind.ANTI_AFFINITY, host, demand).isEmpty();
+      case CPUS -> Rooms.freeOn(host).getCpus() >= demand.room().getCpus();
       case MEMORY -> Rooms.freeOn(host).getMemoryBytes() >= demand.room().getMemoryBytes();
-case DISK -> hasDiskRoom(host, demand) && (!host.hasFreeDiskBytes() || host.getFreeDiskBytes() >= bytesToLand(host, demand));
+      case DISK ->
+          hasDiskRoom(host, demand)
+              && (!host.hasFreeDiskBytes() || host.getFreeDiskBytes() >= bytesToLand(host, demand));
     };
   }
 
@@ -97,7 +98,7 @@ case DISK -> hasDiskRoom(host, demand) && (!host.hasFreeDiskBytes() || host.getF
     return switch (this) {
       case UNREACHABLE -> "is unreachable";
       case HOST -> "is ruled out";
-case CORDONED -> "is cordoned";
+      case CORDONED -> "is cordoned";
       case DRIVER ->
           "runs %s, and the VM needs %s"
               .formatted(
@@ -109,32 +110,47 @@ case CORDONED -> "is cordoned";
           "reaches other hosts with an MTU of %d, and the VM's networks need %d"
               .formatted(host.getNetworking().getMtu(), demand.mtu());
       case LABELS -> "lacks some of the labels " + new TreeMap<>(demand.labels());
-      case AFFINITY -> brokenBond(PlacementRule.Kind.AFFINITY, host, demand).orElseThrow().explain(host);
-case ANTI_AFFINITY -> brokenBond(PlacementRule.Kind.ANTI_AFFINITY, host, demand).orElseThrow().explain(host);
-case CPUS -> "has %d of its CPUs free, and the VM needs %d"
+      case AFFINITY ->
+          brokenBond(PlacementRule.Kind.AFFINITY, host, demand).orElseThrow().explain(host);
+      case ANTI_AFFINITY ->
+          brokenBond(PlacementRule.Kind.ANTI_AFFINITY, host, demand).orElseThrow().explain(host);
+      case CPUS ->
+          "has %d of its CPUs free, and the VM needs %d"
               .formatted(free.getCpus(), demand.room().getCpus());
       case MEMORY ->
           "has %s of memory free, and the VM needs %s"
               .formatted(
                   new DataSize(free.getMemoryBytes()),
                   new DataSize(demand.room().getMemoryBytes()));
-case DISK -> hasDiskRoom(host, demand)
-? "has %s of disk space free, and the VM brings %s".formatted(new DataSize(host.getFreeDiskBytes()), new DataSize(bytesToLand(host, demand)))
-: "has %s of its disk capacity free, and the VM needs %s".formatted(new DataSize(free.getDiskBytes()), new DataSize(demand.room().getDiskBytes()));
-}; }
+      case DISK ->
+          hasDiskRoom(host, demand)
+              ? "has %s of disk space free, and the VM brings %s"
+                  .formatted(
+                      new DataSize(host.getFreeDiskBytes()),
+                      new DataSize(bytesToLand(host, demand)))
+              : "has %s of its disk capacity free, and the VM needs %s"
+                  .formatted(
+                      new DataSize(free.getDiskBytes()),
+                      new DataSize(demand.room().getDiskBytes()));
+    };
+  }
 
-private static Optional<Bond> brokenBond(PlacementRule.Kind kind, Host host, Demand demand) {
-for (Bond bond : demand.bonds()) { if (bond.kind() == kind && !bond.allows(host)) { return Optional.of(bond); } }
-return Optional.empty();
-}
+  private static Optional<Bond> brokenBond(PlacementRule.Kind kind, Host host, Demand demand) {
+    for (Bond bond : demand.bonds()) {
+      if (bond.kind() == kind && !bond.allows(host)) {
+        return Optional.of(bond);
+      }
+    }
+    return Optional.empty();
+  }
 
-private static boolean hasDiskRoom(Host host, Demand demand) {
-return Rooms.freeOn(host).getDiskBytes() >= Rooms.countedOn(host, demand.room()).getDiskBytes();
-}
+  private static boolean hasDiskRoom(Host host, Demand demand) {
+    return Rooms.freeOn(host).getDiskBytes() >= Rooms.countedOn(host, demand.room()).getDiskBytes();
+  }
 
-private static long bytesToLand(Host host, Demand demand) {
-return demand.cargo().bytesToLand(host.getId(), demand.holders());
-}
+  private static long bytesToLand(Host host, Demand demand) {
+    return demand.cargo().bytesToLand(host.getId(), demand.holders());
+  }
 
   private static boolean hasDriver(Host host, Demand demand) {
     return demand.driver() == Driver.DRIVER_UNSPECIFIED || demand.driver() == host.getDriver();

@@ -1,54 +1,53 @@
 package dev.drover.control.scheduling;
 
-import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import java.util.Set;
-import java.util.stream.Stream;
-import dev.drover.v1.Vm;
-
-import com.google.common.collect.Sets;
+import static java.util.stream.Collectors.joining;
 import static java.util.stream.Collectors.toSet;
 
-import static java.util.Comparator.comparingDouble;
-import static java.util.stream.Collectors.joining;
-
+import com.google.common.collect.Sets;
+import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.v1.Host;
+import dev.drover.v1.Vm;
 import java.util.ArrayList;
-import java.util.Collections;
-import java.util.Comparator;
 import java.util.EnumMap;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.Set;
 import java.util.function.Predicate;
+import java.util.stream.Stream;
 
 /**
  * An index of the hosts and their VMs, and the choice of a host. Not thread-safe.
  *
  * <p>The search stops at {@link #SAMPLE} hosts that fit, and the next one begins where it stopped.
  * So a placement costs the same in a fleet of any size, while every host gets its turn. Only a VM
- * that fits almost nowhere costs a whole pass, which is what makes its counts exact. {@link Leads} adds the few hosts that a VM has reason to want.
+ * that fits almost nowhere costs a whole pass, which is what makes its counts exact. {@link Leads}
+ * adds the few hosts that a VM has reason to want.
  */
 public final class Fleet {
   static final int SAMPLE = 64;
 
   private static final int MOST_LOOKS = 512;
-private static final int FITS_PER_LEAD = 16;
+  private static final int FITS_PER_LEAD = 16;
 
   private final Predicate<String> connected;
   private final List<Host> hosts = new ArrayList<>();
   private final Map<String, Integer> positions = new HashMap<>();
   private final BlobHolders holders;
-private final boolean packByDefault;
-private final Sites sites = new Sites();
-private final Residents residents = new Residents(sites);
-private int cursor;
+  private final boolean packByDefault;
+  private final Sites sites = new Sites();
+  private final Residents residents = new Residents(sites);
+  private int cursor;
 
-/** The host that is being filled, which the next sample would miss. */
-private String lastPackedId = "";
+  /** The host that is being filled, which the next sample would miss. */
+  private String lastPackedId = "";
 
   /** Makes an empty fleet, which asks {@code connected} whether a host can hear an order now. */
-  public Fleet(Predicate<String> connected, BlobHolders holders, boolean packByDefault) { this.connected = connected; this.holders = holders; this.packByDefault = packByDefault;
+  public Fleet(Predicate<String> connected, BlobHolders holders, boolean packByDefault) {
+    this.connected = connected;
+    this.holders = holders;
+    this.packByDefault = packByDefault;
   }
 
   public Optional<Host> find(String hostId) {
@@ -56,7 +55,8 @@ private String lastPackedId = "";
   }
 
   /** Adds a host, or replaces the one with its id. */
-  public void put(Host host) { residents.relabel(host.getId(), host.getLabelsMap());
+  public void put(Host host) {
+    residents.relabel(host.getId(), host.getLabelsMap());
     Integer position = positions.putIfAbsent(host.getId(), hosts.size());
     if (position == null) {
       hosts.add(host);
@@ -65,7 +65,8 @@ private String lastPackedId = "";
     }
   }
 
-  public void remove(String hostId) { residents.relabel(hostId, Map.of());
+  public void remove(String hostId) {
+    residents.relabel(hostId, Map.of());
     Integer position = positions.remove(hostId);
     if (position != null) {
       Host last = hosts.removeLast();
@@ -82,11 +83,15 @@ private String lastPackedId = "";
     return residents.put(vm);
   }
 
-  public int size() { return hosts.size(); }
+  public int size() {
+    return hosts.size();
+  }
 
   /** Returns the hosts that are reachable and not cordoned. */
   public List<Host> openHosts() {
-    return hosts.stream().filter(host -> isReady(host) && connected.test(host.getId()) && !host.getCordoned()).toList();
+    return hosts.stream()
+        .filter(host -> isReady(host) && connected.test(host.getId()) && !host.getCordoned())
+        .toList();
   }
 
   /** Returns whether a host has no stream, and has not been silent long enough to be given up. */
@@ -113,7 +118,8 @@ private String lastPackedId = "";
       }
     }
     if (fitting.isEmpty()) {
-      String why = requested.map(host -> refusal(host, demand)).orElseGet(() -> tally(rejected, demand));
+      String why =
+          requested.map(host -> refusal(host, demand)).orElseGet(() -> tally(rejected, demand));
       return Decision.nowhere(why, rejected);
     }
     Decision decision = Ranking.best(fitting.values(), demand);
@@ -127,11 +133,15 @@ private String lastPackedId = "";
   public Set<String> breaches(Vm vm, String hostId) {
     Host host = find(hostId).orElseThrow();
     Stream<String> labels =
-        Sets.difference(vm.getSpec().getPlacement().getHostSelectorMap().entrySet(), host.getLabelsMap().entrySet())
+        Sets.difference(
+                vm.getSpec().getPlacement().getHostSelectorMap().entrySet(),
+                host.getLabelsMap().entrySet())
             .stream()
             .map(label -> "lacks the label " + label);
     Stream<String> rules =
-        residents.bondsOf(Resident.of(vm)).stream().filter(bond -> !bond.allows(host)).map(bond -> bond.explain(host));
+        residents.bondsOf(Resident.of(vm)).stream()
+            .filter(bond -> !bond.allows(host))
+            .map(bond -> bond.explain(host));
     return Stream.concat(labels, rules)
         .map(why -> "VM '%s' is on %s, which %s".formatted(vm.getName(), host.getName(), why))
         .collect(toSet());
@@ -142,7 +152,8 @@ private String lastPackedId = "";
   }
 
   /** Looks at the next hosts in turn, and returns whether it has left some out. */
-  private boolean sample(Demand demand, Map<String, Host> fitting, Map<Filter, List<Host>> rejected) {
+  private boolean sample(
+      Demand demand, Map<String, Host> fitting, Map<Filter, List<Host>> rejected) {
     int seen = 0;
     for (; seen < hosts.size() && fitting.size() < SAMPLE; seen++) {
       cursor = (cursor + 1) % hosts.size();
@@ -155,7 +166,8 @@ private String lastPackedId = "";
     return seen < hosts.size();
   }
 
-  private void follow(Stream<String> hostIds, int enough, Demand demand, Map<String, Host> fitting) {
+  private void follow(
+      Stream<String> hostIds, int enough, Demand demand, Map<String, Host> fitting) {
     hostIds
         .limit(MOST_LOOKS)
         .flatMap(id -> find(id).stream())
@@ -164,7 +176,9 @@ private String lastPackedId = "";
         .forEach(host -> fitting.put(host.getId(), host));
   }
 
-  private static boolean isReady(Host host) { return host.getState() == Host.State.READY; }
+  private static boolean isReady(Host host) {
+    return host.getState() == Host.State.READY;
+  }
 
   private Optional<Filter> firstFailed(Host host, Demand demand) {
     return Filter.firstFailed(host, connected.test(host.getId()), demand);

@@ -2,10 +2,10 @@ package dev.drover.control.scheduling;
 
 import static java.util.Comparator.comparingInt;
 
+import dev.drover.v1.PlacementRule;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
-import dev.drover.v1.PlacementRule;
 import java.util.Set;
 import java.util.stream.Stream;
 
@@ -22,8 +22,7 @@ final class Leads {
             .filter(bond -> bond.kind() == PlacementRule.Kind.AFFINITY)
             .filter(bond -> bond.force() != Bond.Force.PREFERRED)
             .flatMap(
-                bond ->
-                    bond.domainsOfOthers().limit(1).map(in -> sites.hostsIn(bond.topic(), in)));
+                bond -> bond.domainsOfOthers().limit(1).map(in -> sites.hostsIn(bond.topic(), in)));
     return Stream.concat(labelled, bound).min(comparingInt(Set::size));
   }
 
@@ -31,11 +30,12 @@ final class Leads {
   static List<Stream<String>> of(Demand demand, Sites sites) {
     List<Stream<String>> leads = new ArrayList<>();
     demand.cargo().largestBlobs().forEach(blob -> leads.add(demand.holders().of(blob).stream()));
-    demand.preferredLabels().forEach((key, value) -> leads.add(sites.hostsWith(key, value).stream()));
+    demand
+        .preferredLabels()
+        .forEach((key, value) -> leads.add(sites.hostsWith(key, value).stream()));
     for (Bond bond : demand.bonds()) {
       if (bond.force() == Bond.Force.PREFERRED) {
-        leads.add(
-            bestDomains(bond, sites).flatMap(in -> sites.hostsIn(bond.topic(), in).stream()));
+        leads.add(bestDomains(bond, sites).flatMap(in -> sites.hostsIn(bond.topic(), in).stream()));
       }
     }
     return leads;

@@ -2,15 +2,15 @@ package dev.drover.control.scheduling;
 
 import static java.util.Comparator.comparingDouble;
 
+import dev.drover.v1.Host;
+import dev.drover.v1.RebalancePlan;
+import dev.drover.v1.VmMove;
 import java.util.Collection;
 import java.util.HashSet;
-import dev.drover.v1.Host;
 import java.util.Iterator;
 import java.util.List;
 import java.util.Optional;
-import dev.drover.v1.RebalancePlan;
 import java.util.Set;
-import dev.drover.v1.VmMove;
 
 /**
  * Plans the fewest moves that bring the gap between the most and the least loaded host within a
@@ -91,7 +91,9 @@ public final class Planner {
     }
   }
 
-  /** Each such step leaves both hosts below the source's load, so levelling cannot go in circles. */
+  /**
+   * Each such step leaves both hosts below the source's load, so levelling cannot go in circles.
+   */
   private Optional<Board.Step> bestRelief(Host source) {
     return board.movableOn(source).stream()
         .flatMap(
@@ -132,7 +134,8 @@ public final class Planner {
     for (Board.Step step : board.steps()) {
       plan.addMovesBuilder()
           .setVmId(step.vm().resident().id())
-          .setVm(step.vm().resident().name()).setSourceHost(step.source().getName())
+          .setVm(step.vm().resident().name())
+          .setSourceHost(step.source().getName())
           .setDestinationHost(step.destination().getName())
           .setState(VmMove.State.WAITING);
     }

@@ -1,15 +1,16 @@
 package dev.drover.control.scheduling;
 
+import static java.util.Comparator.comparingDouble;
+
+import com.google.common.collect.Comparators;
 import dev.drover.settings.Choices;
+import dev.drover.v1.Host;
+import dev.drover.v1.HostScore;
 import java.util.Collection;
 import java.util.Collections;
 import java.util.Comparator;
-import com.google.common.collect.Comparators;
-import dev.drover.v1.Host;
-import dev.drover.v1.HostScore;
 import java.util.List;
 
-import static java.util.Comparator.comparingDouble;
 /** Chooses among the hosts that fit, and says what decided. */
 final class Ranking {
   private static final int HOSTS_SHOWN = 3;

@@ -1,22 +1,22 @@
 package dev.drover.control.scheduling;
 
-import com.google.common.collect.HashMultimap;
-import com.google.common.collect.LinkedHashMultimap;
-import com.google.common.collect.SetMultimap;
-import com.google.common.collect.Multiset;
 import static java.util.Comparator.comparingInt;
-
-import java.util.ArrayList;
-import java.util.function.BiConsumer;
-import java.util.HashMap;
-import java.util.List;
-import java.util.Map;
-import dev.drover.v1.PlacementRule;
-import java.util.Set;
 import static java.util.Objects.requireNonNull;
 import static java.util.Objects.requireNonNullElseGet;
 
+import com.google.common.collect.HashMultimap;
 import com.google.common.collect.HashMultiset;
+import com.google.common.collect.LinkedHashMultimap;
+import com.google.common.collect.Multiset;
+import com.google.common.collect.SetMultimap;
+import dev.drover.v1.PlacementRule;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.function.BiConsumer;
+
 /**
  * Where the VMs are that have labels or rules. Others are not kept.
  *

@@ -1,7 +1,6 @@
 package dev.drover.control.scheduling;
 
 import dev.drover.v1.DataDisk;
-
 import dev.drover.v1.Host;
 import dev.drover.v1.Room;
 import dev.drover.v1.VmSpec;
@@ -12,11 +11,14 @@ public final class Rooms {
 
   public static Room of(VmSpec spec) {
     long dataDisks = spec.getDataDisksList().stream().mapToLong(DataDisk::getSizeBytes).sum();
-return room(spec.getCpus(), spec.getMemoryBytes(), spec.getStorageBytes() + dataDisks);
+    return room(spec.getCpus(), spec.getMemoryBytes(), spec.getStorageBytes() + dataDisks);
   }
 
   public static Room plus(Room a, Room b) {
-    return room(a.getCpus() + b.getCpus(), a.getMemoryBytes() + b.getMemoryBytes(), a.getDiskBytes() + b.getDiskBytes());
+    return room(
+        a.getCpus() + b.getCpus(),
+        a.getMemoryBytes() + b.getMemoryBytes(),
+        a.getDiskBytes() + b.getDiskBytes());
   }
 
   public static Room max(Room a, Room b) {
@@ -27,23 +29,26 @@ return room(spec.getCpus(), spec.getMemoryBytes(), spec.getStorageBytes() + data
   public static Room minus(Room a, Room b) {
     return room(
         Math.max(0, a.getCpus() - b.getCpus()),
-        Math.max(0, a.getMemoryBytes() - b.getMemoryBytes()), Math.max(0, a.getDiskBytes() - b.getDiskBytes()));
+        Math.max(0, a.getMemoryBytes() - b.getMemoryBytes()),
+        Math.max(0, a.getDiskBytes() - b.getDiskBytes()));
   }
 
   /** Disks are sparse, so their sizes count only on a host that has been given a disk capacity. */
-public static Room countedOn(Host host, Room room) {
-return host.getCapacity().getDiskBytes() > 0 ? room : room(room.getCpus(), room.getMemoryBytes(), 0);
-}
+  public static Room countedOn(Host host, Room room) {
+    return host.getCapacity().getDiskBytes() > 0
+        ? room
+        : room(room.getCpus(), room.getMemoryBytes(), 0);
+  }
 
-public static Host holding(Host host, Room room) {
-return host.toBuilder().setAllocated(plus(host.getAllocated(), countedOn(host, room))).build();
-}
+  public static Host holding(Host host, Room room) {
+    return host.toBuilder().setAllocated(plus(host.getAllocated(), countedOn(host, room))).build();
+  }
 
-public static Host releasing(Host host, Room room) {
-return host.toBuilder().setAllocated(minus(host.getAllocated(), room)).build();
-}
+  public static Host releasing(Host host, Room room) {
+    return host.toBuilder().setAllocated(minus(host.getAllocated(), room)).build();
+  }
 
-static Room freeOn(Host host) {
+  static Room freeOn(Host host) {
     return minus(host.getCapacity(), host.getAllocated());
   }
 
@@ -56,6 +61,11 @@ static Room freeOn(Host host) {
         (double) allocated.getMemoryBytes() / capacity.getMemoryBytes());
   }
 
-  private static Room room(int cpus, long memoryBytes, long diskBytes) { return Room.newBuilder().setCpus(cpus).setMemoryBytes(memoryBytes).setDiskBytes(diskBytes).build();
+  private static Room room(int cpus, long memoryBytes, long diskBytes) {
+    return Room.newBuilder()
+        .setCpus(cpus)
+        .setMemoryBytes(memoryBytes)
+        .setDiskBytes(diskBytes)
+        .build();
   }
 }

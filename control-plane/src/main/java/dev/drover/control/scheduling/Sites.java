@@ -1,9 +1,8 @@
 package dev.drover.control.scheduling;
 
-import com.google.common.collect.LinkedHashMultimap;
 import com.google.common.collect.ImmutableSetMultimap;
+import com.google.common.collect.LinkedHashMultimap;
 import com.google.common.collect.SetMultimap;
-
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Set;

@@ -1,9 +1,9 @@
 package dev.drover.control.scheduling;
 
-import java.util.Collections;
 import dev.drover.v1.Host;
-import java.util.Map;
 import dev.drover.v1.PlacementRule;
+import java.util.Collections;
+import java.util.Map;
 import java.util.TreeMap;
 
 /**

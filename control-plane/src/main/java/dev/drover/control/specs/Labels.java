@@ -14,7 +14,10 @@ public final class Labels {
 
   /** Removes, and then adds. {@code what} names the labels in a refusal. */
   public static Map<String, String> edited(
-      Map<String, String> labels, List<String> removedKeys, Map<String, String> added, String what) {
+      Map<String, String> labels,
+      List<String> removedKeys,
+      Map<String, String> added,
+      String what) {
     Map<String, String> next = new LinkedHashMap<>(labels);
     removedKeys.forEach(next::remove);
     next.putAll(added);

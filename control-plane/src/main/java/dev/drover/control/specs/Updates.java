@@ -1,18 +1,17 @@
 package dev.drover.control.specs;
 
 import com.google.common.collect.Iterables;
-
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
-import java.util.function.Function;
-import java.util.LinkedHashMap;
-import java.util.List;
-import java.util.Map;
 import dev.drover.v1.Placement;
 import dev.drover.v1.PlacementRule;
 import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.UpdateVmRequest;
 import dev.drover.v1.Vm;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.function.Function;
 
 /** What an update makes of a VM. */
 public final class Updates {
@@ -61,7 +60,8 @@ public final class Updates {
         .putAllHostSelector(merged(own, added, Placement::getHostSelectorMap))
         .putAllPreferredHostSelector(merged(own, added, Placement::getPreferredHostSelectorMap))
         .addAllRules(rules.values())
-        .setStrategyValue(added.getStrategyValue() != 0 ? added.getStrategyValue() : own.getStrategyValue())
+        .setStrategyValue(
+            added.getStrategyValue() != 0 ? added.getStrategyValue() : own.getStrategyValue())
         .build();
   }
 

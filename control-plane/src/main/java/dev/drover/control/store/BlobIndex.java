@@ -1,11 +1,13 @@
 package dev.drover.control.store;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 
-/** The table of blobs in memory, by digest. It shows a write at once, and forgets one that fails. */
+/**
+ * The table of blobs in memory, by digest. It shows a write at once, and forgets one that fails.
+ */
 public final class BlobIndex {
   private final Map<String, Set<String>> holders = new ConcurrentHashMap<>();
 

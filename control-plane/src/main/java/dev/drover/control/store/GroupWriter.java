@@ -43,7 +43,7 @@ final class GroupWriter implements AutoCloseable {
   private final Jdbi jdbi;
   private final InstantSource clock;
   private final int keptEvents;
-private final BlobIndex blobIndex;
+  private final BlobIndex blobIndex;
   private final Collection<Consumer<Event>> listeners;
   private final Semaphore queueRoom = new Semaphore(LONGEST_QUEUE, true);
   private final BlockingQueue<Write<?>> queue = new LinkedBlockingQueue<>();
@@ -53,10 +53,15 @@ private final BlobIndex blobIndex;
       Executors.newSingleThreadExecutor(Thread.ofPlatform().name("store-writer").factory());
 
   GroupWriter(
-      Jdbi jdbi, InstantSource clock, int keptEvents, BlobIndex blobIndex, Collection<Consumer<Event>> listeners) {
+      Jdbi jdbi,
+      InstantSource clock,
+      int keptEvents,
+      BlobIndex blobIndex,
+      Collection<Consumer<Event>> listeners) {
     this.jdbi = jdbi;
     this.clock = clock;
-    this.keptEvents = keptEvents; this.blobIndex = blobIndex;
+    this.keptEvents = keptEvents;
+    this.blobIndex = blobIndex;
     this.listeners = listeners;
   }
 
@@ -111,7 +116,8 @@ private final BlobIndex blobIndex;
     for (Write<?> write : group) {
       handle.execute("SAVEPOINT one_write");
       try {
-        write.run(new Transaction(Session.writing(handle, now, write.journal, revision), blobIndex));
+        write.run(
+            new Transaction(Session.writing(handle, now, write.journal, revision), blobIndex));
         revision += write.journal.events().size();
       } catch (RuntimeException e) {
         write.fail(e instanceof JdbiException ? Session.failure("write", e) : e);

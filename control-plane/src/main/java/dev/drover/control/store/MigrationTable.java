@@ -21,11 +21,11 @@ public final class MigrationTable {
   }
 
   /** Returns those that have not been decided, or whose VM has yet to be moved in the store. */
-public List<MigrationRecord> underWay() {
-return all().stream().filter(each -> each.getStep() != MigrationRecord.Step.CLEAN_UP).toList();
-}
+  public List<MigrationRecord> underWay() {
+    return all().stream().filter(each -> each.getStep() != MigrationRecord.Step.CLEAN_UP).toList();
+  }
 
-public List<MigrationRecord> all() {
+  public List<MigrationRecord> all() {
     return where("1 = 1");
   }
 

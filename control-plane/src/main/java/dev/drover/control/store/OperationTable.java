@@ -1,7 +1,5 @@
 package dev.drover.control.store;
 
-import java.util.Optional;
-
 import com.google.protobuf.Timestamp;
 import com.google.protobuf.util.Timestamps;
 import dev.drover.v1.Event;
@@ -10,6 +8,7 @@ import dev.drover.v1.ResourceKind;
 import java.time.Instant;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 
 /** The operations, running and ended. */
 public final class OperationTable extends ResourceTable<Operation> {
@@ -30,10 +29,10 @@ public final class OperationTable extends ResourceTable<Operation> {
   }
 
   public Optional<Operation> newestOn(String targetId) {
-return where("target_id = ? ORDER BY created DESC LIMIT 1", targetId).stream().findFirst();
-}
+    return where("target_id = ? ORDER BY created DESC LIMIT 1", targetId).stream().findFirst();
+  }
 
-public List<Operation> running() {
+  public List<Operation> running() {
     return where("end_time = 0 ORDER BY created");
   }
 

@@ -37,14 +37,14 @@ public final class Store implements AutoCloseable {
   private final InstantSource clock;
   private final Set<Consumer<Event>> listeners = ConcurrentHashMap.newKeySet();
   private final BlobIndex blobIndex = new BlobIndex();
-private final GroupWriter writer;
+  private final GroupWriter writer;
 
   private Store(HikariDataSource pool, InstantSource clock, int keptEvents) {
     this.pool = pool;
     this.jdbi = Jdbi.create(pool);
     this.clock = clock;
     this.writer = new GroupWriter(jdbi, clock, keptEvents, blobIndex, listeners);
-jdbi.useHandle(handle -> reading(handle).blobs().fillIndex());
+    jdbi.useHandle(handle -> reading(handle).blobs().fillIndex());
   }
 
   /** Returns an SQLite database in which a commit survives the loss of power. */
@@ -82,8 +82,7 @@ jdbi.useHandle(handle -> reading(handle).blobs().fillIndex());
   /** Runs {@code query} on what has been committed. */
   public <T> T read(Function<Transaction, T> query) {
     try (Handle handle = jdbi.open()) {
-      return handle.inTransaction(
-          _ -> query.apply(reading(handle)));
+      return handle.inTransaction(_ -> query.apply(reading(handle)));
     } catch (JdbiException e) {
       throw pool.isClosed() ? GroupWriter.closed() : Session.failure("read", e);
     }
@@ -107,9 +106,11 @@ jdbi.useHandle(handle -> reading(handle).blobs().fillIndex());
         });
   }
 
-  public BlobIndex blobIndex() { return blobIndex; }
+  public BlobIndex blobIndex() {
+    return blobIndex;
+  }
 
-/** Gives {@code listener} each event once it is durable, in order. It must not block. */
+  /** Gives {@code listener} each event once it is durable, in order. It must not block. */
   @CanIgnoreReturnValue
   public Subscription listen(Consumer<Event> listener) {
     listeners.add(listener);
@@ -120,7 +121,10 @@ jdbi.useHandle(handle -> reading(handle).blobs().fillIndex());
   @Override
   public void close() {
     writer.close();
-    pool.close(); }
+    pool.close();
+  }
 
-private Transaction reading(Handle handle) { return new Transaction(Session.reading(handle, clock.instant()), blobIndex); }
+  private Transaction reading(Handle handle) {
+    return new Transaction(Session.reading(handle, clock.instant()), blobIndex);
+  }
 }

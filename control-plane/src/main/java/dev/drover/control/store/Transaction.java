@@ -5,9 +5,12 @@ import java.time.Instant;
 /** One consistent view of the store. It can change the store only inside {@link Store#write}. */
 public final class Transaction {
   private final Session session;
-private final BlobIndex blobIndex;
+  private final BlobIndex blobIndex;
 
-  Transaction(Session session, BlobIndex blobIndex) { this.session = session; this.blobIndex = blobIndex; }
+  Transaction(Session session, BlobIndex blobIndex) {
+    this.session = session;
+    this.blobIndex = blobIndex;
+  }
 
   /** Returns the time of the transaction, which all its changes share. */
   public Instant now() {

@@ -1,14 +1,13 @@
 package dev.drover.control.vms;
 
-import dev.drover.agent.v1.Change;
-import dev.drover.v1.Host;
-
 import static com.google.common.collect.ImmutableSet.toImmutableSet;
 
+import dev.drover.agent.v1.Change;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.scheduling.Rooms;
 import dev.drover.transport.hardware.Changes;
 import dev.drover.v1.Device;
+import dev.drover.v1.Host;
 import dev.drover.v1.MemoryZone;
 import dev.drover.v1.Nic;
 import dev.drover.v1.Resize;
@@ -24,8 +23,7 @@ public final class Holdings {
 
   public static Room roomOf(VmRecord record) {
     VmSpec spec = record.getVm().getSpec();
-    return Stream.of(
-            spec, record.getRestoration().getSpec(), atPeak(spec, record.getChange()))
+    return Stream.of(spec, record.getRestoration().getSpec(), atPeak(spec, record.getChange()))
         .map(Rooms::of)
         .reduce(Room.getDefaultInstance(), Rooms::max);
   }
@@ -44,15 +42,16 @@ public final class Holdings {
 
   /** Returns whether {@code next} needs nothing that {@code record} does not hold on its host. */
   public static boolean covers(VmRecord record, VmRecord next, Host host) {
-Room growth = Rooms.countedOn(host, Rooms.minus(roomOf(next), roomOf(record)));
-return growth.equals(Room.getDefaultInstance())
-        && nicsOf(record).containsAll(nicsOf(next));
+    Room growth = Rooms.countedOn(host, Rooms.minus(roomOf(next), roomOf(record)));
+    return growth.equals(Room.getDefaultInstance()) && nicsOf(record).containsAll(nicsOf(next));
   }
 
   /** Zones change one by one, so one may have grown while another has failed to shrink. */
   private static VmSpec atPeak(VmSpec spec, Change change) {
-if (change.hasAttach()) { return Changes.with(spec, change.getAttach()); }
-Resize resize = change.getResize();
+    if (change.hasAttach()) {
+      return Changes.with(spec, change.getAttach());
+    }
+    Resize resize = change.getResize();
     Resize.Builder growth = resize.toBuilder();
     for (MemoryZone zone : spec.getZonesList()) {
       growth.putZoneBytes(

@@ -39,7 +39,14 @@ final class Narration {
           case RESIZE_VM -> "resizing";
           case ATTACH_DEVICE -> "adding a device";
           case DETACH_DEVICE -> "removing a device";
-          case MIGRATE_VM, PULL_IMAGE, COPY_SNAPSHOT, DRAIN_HOST, REBALANCE, KIND_UNSPECIFIED, UNRECOGNIZED -> "working";
+          case MIGRATE_VM,
+              PULL_IMAGE,
+              COPY_SNAPSHOT,
+              DRAIN_HOST,
+              REBALANCE,
+              KIND_UNSPECIFIED,
+              UNRECOGNIZED ->
+              "working";
         };
     return doing + " on " + record.getVm().getHost();
   }

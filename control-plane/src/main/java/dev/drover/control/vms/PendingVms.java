@@ -35,9 +35,11 @@ public final class PendingVms {
   }
 
   /** Looks again, since a rule or a label has changed. */
-void retryNow() { wakeup.signal(); }
+  void retryNow() {
+    wakeup.signal();
+  }
 
-/** Looks again after any change to a host, except its filling up. */
+  /** Looks again after any change to a host, except its filling up. */
   public void onEvent(Event event) {
     if (event.hasHost()) {
       Host host = event.getHost();
@@ -51,7 +53,8 @@ void retryNow() { wakeup.signal(); }
   private static boolean isFuller(Host host, Host before) {
     return host.getVmCount() > before.getVmCount()
         || host.getAllocated().getCpus() > before.getAllocated().getCpus()
-|| (host.getFreeDiskBytes() < before.getFreeDiskBytes() && host.getConnectTime().equals(before.getConnectTime()));
+        || (host.getFreeDiskBytes() < before.getFreeDiskBytes()
+            && host.getConnectTime().equals(before.getConnectTime()));
   }
 
   private void placeAll() {

@@ -12,7 +12,6 @@ import dev.drover.control.records.VmRecord;
 import dev.drover.control.scheduling.Decision;
 import dev.drover.control.scheduling.Demand;
 import dev.drover.control.scheduling.Rooms;
-import dev.drover.control.store.Digests;
 import dev.drover.control.store.Transaction;
 import dev.drover.transport.hardware.Capabilities;
 import dev.drover.transport.hardware.Devices;
@@ -63,7 +62,8 @@ public final class Placements {
   /** Moves a VM's placement to a host that holds room for it, and has taken it over. */
   public void move(Transaction tx, VmRecord record, Host destination, long epoch, VmReport report) {
     Host source = tx.hosts().get(record.getVm().getHostId());
-VmRecord moved = VmRecords.moved(VmRecords.leaving(record, source, destination), destination, epoch, report);
+    VmRecord moved =
+        VmRecords.moved(VmRecords.leaving(record, source, destination), destination, epoch, report);
     hosts.removeVm(tx, record.getVm());
     hosts.addVm(tx, moved.getVm());
     assign(tx, tx.vms().save(moved, moved.getVm().getScheduling().getSummary()));
@@ -117,8 +117,8 @@ VmRecord moved = VmRecords.moved(VmRecords.leaving(record, source, destination),
 
   private void releaseRoomBeyond(Transaction tx, VmRecord record, Room needed) {
     Host host = tx.hosts().get(record.getVm().getHostId());
-Room spare = Rooms.countedOn(host, Rooms.minus(Holdings.roomOf(record), needed));
-if (!spare.equals(Room.getDefaultInstance())) {
+    Room spare = Rooms.countedOn(host, Rooms.minus(Holdings.roomOf(record), needed));
+    if (!spare.equals(Room.getDefaultInstance())) {
       hosts.release(tx, host.getId(), spare, record.getVm().getName());
     }
   }

@@ -28,7 +28,9 @@ final class SpecReports {
     }
     VmSpec spec = report.getSpec();
     VmRecord next = VmRecords.revised(record, spec, report.getSpecRevision());
-    if (spec.getCpus() <= 0 || spec.getMemoryBytes() <= 0 || !Holdings.covers(record, next, tx.hosts().get(record.getVm().getHostId()))) {
+    if (spec.getCpus() <= 0
+        || spec.getMemoryBytes() <= 0
+        || !Holdings.covers(record, next, tx.hosts().get(record.getVm().getHostId()))) {
       log.warn(
           "Ignoring revision {} of the spec of VM {} from host {}: the VM lacks the room or leases for it",
           report.getSpecRevision(),

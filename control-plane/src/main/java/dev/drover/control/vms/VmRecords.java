@@ -1,25 +1,24 @@
 package dev.drover.control.vms;
 
-import java.util.ArrayList;
-import dev.drover.transport.hardware.Changes;
-import java.util.List;
-
 import com.google.rpc.Status;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.Restoration;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.control.records.VmRecord;
+import dev.drover.transport.hardware.Changes;
 import dev.drover.v1.Host;
 import dev.drover.v1.Scheduling;
 import dev.drover.v1.SnapshotBase;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmSpec;
+import java.util.ArrayList;
+import java.util.List;
 
 /** How a VM's record changes. Each function returns the next record, and stores nothing. */
 public final class VmRecords {
   private static final int LEFT_HOSTS_KEPT = 16;
 
-private VmRecords() {}
+  private VmRecords() {}
 
   /** Returns the spec as only hosts may see it. */
   public static VmSpec specWithUserData(VmRecord record) {
@@ -112,27 +111,40 @@ private VmRecords() {}
   /** Its host has changed what it has. */
   static VmRecord revised(VmRecord record, VmSpec spec, long revision) {
     VmRecord.Builder next = record.toBuilder().setSpecRevision(revision);
-    next.getVmBuilder().setSpec(Changes.withPoliciesOf(record.getVm().getSpec(), withoutUserData(spec))); return next.build(); }
+    next.getVmBuilder()
+        .setSpec(Changes.withPoliciesOf(record.getVm().getSpec(), withoutUserData(spec)));
+    return next.build();
+  }
 
-/** A client has changed its labels or policies. A clone that waits for a host becomes that too. */
-static VmRecord updated(VmRecord record, Vm vm) {
-VmRecord.Builder next = record.toBuilder().setVm(vm.toBuilder().clearEtag());
-if (record.hasRestoration()) {
-next.getRestorationBuilder().setSpec(Changes.withPoliciesOf(vm.getSpec(), record.getRestoration().getSpec()));
-}
-return next.build();
-}
+  /**
+   * A client has changed its labels or policies. A clone that waits for a host becomes that too.
+   */
+  static VmRecord updated(VmRecord record, Vm vm) {
+    VmRecord.Builder next = record.toBuilder().setVm(vm.toBuilder().clearEtag());
+    if (record.hasRestoration()) {
+      next.getRestorationBuilder()
+          .setSpec(Changes.withPoliciesOf(vm.getSpec(), record.getRestoration().getSpec()));
+    }
+    return next.build();
+  }
 
-/**
- * It leaves a host. A drained host is meant to be filled again, so it is not remembered; and a client
- * that takes the VM back to a host gives it a fresh start.
- */
-static VmRecord leaving(VmRecord record, Host source, Host destination) {
-List<String> left = new ArrayList<>(record.getLeftHostIdsList());
-if (left.contains(destination.getId())) { left.clear(); }
-if (!source.getCordoned()) { left.add(source.getId()); }
-return record.toBuilder().clearLeftHostIds().addAllLeftHostIds(left.subList(Math.max(0, left.size() - LEFT_HOSTS_KEPT), left.size())).build();
-}
+  /**
+   * It leaves a host. A drained host is meant to be filled again, so it is not remembered; and a
+   * client that takes the VM back to a host gives it a fresh start.
+   */
+  static VmRecord leaving(VmRecord record, Host source, Host destination) {
+    List<String> left = new ArrayList<>(record.getLeftHostIdsList());
+    if (left.contains(destination.getId())) {
+      left.clear();
+    }
+    if (!source.getCordoned()) {
+      left.add(source.getId());
+    }
+    return record.toBuilder()
+        .clearLeftHostIds()
+        .addAllLeftHostIds(left.subList(Math.max(0, left.size() - LEFT_HOSTS_KEPT), left.size()))
+        .build();
+  }
 
   /** Its operation has ended, so its host's word shows again. */
   public static VmRecord settled(VmRecord record) {

@@ -1,11 +1,11 @@
 package dev.drover.control.vms;
 
 import dev.drover.control.hosts.Hosts;
+import dev.drover.control.records.VmRecord;
+import dev.drover.control.specs.Updates;
 import dev.drover.control.store.Transaction;
 import dev.drover.v1.UpdateVmRequest;
-import dev.drover.control.specs.Updates;
 import dev.drover.v1.Vm;
-import dev.drover.control.records.VmRecord;
 
 /** Changes a VM's labels, restart policy and placement, none of which needs an order. */
 public final class VmUpdates {

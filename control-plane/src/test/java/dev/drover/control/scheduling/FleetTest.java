@@ -1,13 +1,12 @@
 package dev.drover.control.scheduling;
 
-import dev.drover.v1.Vm;
-
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Host;
 import dev.drover.v1.Room;
+import dev.drover.v1.Vm;
 import dev.drover.v1.VmSpec;
 import java.util.ArrayList;
 import java.util.HashMap;
@@ -151,7 +150,8 @@ final class FleetTest {
   }
 
   private static Demand anywhere() {
-    return Demand.toCreate(Vm.newBuilder().setSpec(VmSpec.newBuilder().setCpus(1).setMemoryBytes(GIB)).build(), "");
+    return Demand.toCreate(
+        Vm.newBuilder().setSpec(VmSpec.newBuilder().setCpus(1).setMemoryBytes(GIB)).build(), "");
   }
 
   private static Host.Builder host(String id, int cpus, int gib) {

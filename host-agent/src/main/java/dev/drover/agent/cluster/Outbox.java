@@ -18,9 +18,7 @@ public final class Outbox {
   private boolean blobsChanged;
 
   /** What was waiting. The blobs come first, so that the reports which follow can rely on them. */
-  record Batch(boolean blobsChanged, List<VmReport> reports, List<VmmNews> news) {
-    
-  }
+  record Batch(boolean blobsChanged, List<VmReport> reports, List<VmmNews> news) {}
 
   public synchronized void report(VmReport report) {
     reports.put(report.getVmId(), report);

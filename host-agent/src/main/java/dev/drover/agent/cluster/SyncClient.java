@@ -1,7 +1,5 @@
 package dev.drover.agent.cluster;
 
-import java.util.function.LongSupplier;
-
 import com.google.protobuf.util.Durations;
 import dev.drover.agent.blobs.BlobStore;
 import dev.drover.agent.network.Topology;
@@ -19,6 +17,7 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.function.LongSupplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -34,7 +33,7 @@ public final class SyncClient {
   private final BlobStore blobs;
   private final Topology topology;
   private final Outbox outbox;
-private final LongSupplier freeDiskBytes;
+  private final LongSupplier freeDiskBytes;
   private Duration retryDelay = FIRST_RETRY_DELAY;
   private String lastProblem = "";
 
@@ -47,13 +46,15 @@ private final LongSupplier freeDiskBytes;
       VmRegistry vms,
       BlobStore blobs,
       Topology topology,
-      Outbox outbox, LongSupplier freeDiskBytes) {
+      Outbox outbox,
+      LongSupplier freeDiskBytes) {
     this.control = control;
     this.host = host;
     this.vms = vms;
     this.blobs = blobs;
     this.topology = topology;
-    this.outbox = outbox; this.freeDiskBytes = freeDiskBytes;
+    this.outbox = outbox;
+    this.freeDiskBytes = freeDiskBytes;
   }
 
   /** Connects, and connects again after each failure, until the thread is interrupted. */
@@ -85,7 +86,11 @@ private final LongSupplier freeDiskBytes;
       var _ = outbox.take(Duration.ZERO);
       stream.send(
           SyncRequest.newBuilder()
-              .setHello(host.toBuilder().addAllVms(vms.reports()).setBlobs(blobs.inventory()).setFreeDiskBytes(freeDiskBytes.getAsLong()))
+              .setHello(
+                  host.toBuilder()
+                      .addAllVms(vms.reports())
+                      .setBlobs(blobs.inventory())
+                      .setFreeDiskBytes(freeDiskBytes.getAsLong()))
               .build());
       Duration interval =
           Duration.ofNanos(
@@ -116,13 +121,14 @@ private final LongSupplier freeDiskBytes;
   private void report(ClientStream<SyncResponse, SyncRequest> stream, Duration interval) {
     try (stream) {
       long lastBeat = System.nanoTime();
-while (true) {
-Outbox.Batch batch = outbox.take(interval.minusNanos(System.nanoTime() - lastBeat));
-// Also while there are reports, since it tells the free space.
-if (System.nanoTime() - lastBeat >= interval.toNanos()) {
-lastBeat = System.nanoTime();
-var heartbeat = Heartbeat.newBuilder().setFreeDiskBytes(freeDiskBytes.getAsLong());
-stream.send(SyncRequest.newBuilder().setHeartbeat(heartbeat).build()); }
+      while (true) {
+        Outbox.Batch batch = outbox.take(interval.minusNanos(System.nanoTime() - lastBeat));
+        // Also while there are reports, since it tells the free space.
+        if (System.nanoTime() - lastBeat >= interval.toNanos()) {
+          lastBeat = System.nanoTime();
+          var heartbeat = Heartbeat.newBuilder().setFreeDiskBytes(freeDiskBytes.getAsLong());
+          stream.send(SyncRequest.newBuilder().setHeartbeat(heartbeat).build());
+        }
         if (batch.blobsChanged()) {
           stream.send(SyncRequest.newBuilder().setBlobs(blobs.inventory()).build());
         }

@@ -1,7 +1,5 @@
 package dev.drover.agent.host;
 
-import java.math.BigDecimal;
-
 import static java.util.Objects.requireNonNullElse;
 
 import com.sun.management.OperatingSystemMXBean;
@@ -13,6 +11,7 @@ import dev.drover.v1.Room;
 import dev.drover.websocket.WebSettings;
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
+import java.math.BigDecimal;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -34,7 +33,11 @@ public record AgentSettings(
     @Nullable Path cloudHypervisorFirmware,
     @Nullable Path qemuFirmware,
     @Nullable Integer cpus,
-    @Nullable DataSize memory, @Nullable DataSize disk, @Nullable Double cpuOvercommit, @Nullable Double memoryOvercommit, @Nullable Double diskOvercommit,
+    @Nullable DataSize memory,
+    @Nullable DataSize disk,
+    @Nullable Double cpuOvercommit,
+    @Nullable Double memoryOvercommit,
+    @Nullable Double diskOvercommit,
     @Nullable Map<String, String> labels,
     @Nullable Duration socketWait,
     @Nullable Duration stopGrace,
@@ -49,7 +52,7 @@ public record AgentSettings(
   private static final long MIN_CONSOLE_HISTORY = 4 << 10;
   private static final long MAX_CONSOLE_HISTORY = 64 << 20;
   private static final long MEMORY_KEPT_FOR_HOST = 1L << 30;
-private static final int MAX_OVERCOMMIT = 100;
+  private static final int MAX_OVERCOMMIT = 100;
 
   /** Which VMM new VMs get. */
   public enum DriverSetting {
@@ -62,10 +65,10 @@ private static final int MAX_OVERCOMMIT = 100;
     check(cpus == null || cpus > 0, "cpus must be at least 1");
     check(memory == null || memory.bytes() > 0, "memory must be more than 0");
     check(disk == null || disk.bytes() > 0, "disk must be more than 0");
-checkRatio(cpuOvercommit, "cpu_overcommit");
-checkRatio(memoryOvercommit, "memory_overcommit");
-checkRatio(diskOvercommit, "disk_overcommit");
-check(socketWait == null || socketWait.isPositive(), "socket_wait must be more than 0");
+    checkRatio(cpuOvercommit, "cpu_overcommit");
+    checkRatio(memoryOvercommit, "memory_overcommit");
+    checkRatio(diskOvercommit, "disk_overcommit");
+    check(socketWait == null || socketWait.isPositive(), "socket_wait must be more than 0");
     check(
         migrationTimeout == null || migrationTimeout.isPositive(),
         "migration_timeout must be more than 0");
@@ -134,16 +137,22 @@ check(socketWait == null || socketWait.isPositive(), "socket_wait must be more t
 
   /** Returns what is offered to VMs: by default every CPU, and all memory but 1 GiB or a half. */
   public Room capacity() {
-int realCpus = requireNonNullElse(cpus, Runtime.getRuntime().availableProcessors());
+    int realCpus = requireNonNullElse(cpus, Runtime.getRuntime().availableProcessors());
     return Room.newBuilder()
         .setCpus((int) Math.min(Integer.MAX_VALUE, times(cpuOvercommit, realCpus)))
-.setMemoryBytes(times(memoryOvercommit, memory != null ? memory.bytes() : spareMemory())) .build(); }
+        .setMemoryBytes(times(memoryOvercommit, memory != null ? memory.bytes() : spareMemory()))
+        .build();
+  }
 
-/** Returns what the full sizes of the VMs' disks may add up to, or zero if they are not counted. */
-public long diskCapacity(long fileSystemBytes) {
-if (disk != null) { return times(diskOvercommit, disk.bytes()); }
-return diskOvercommit == null ? 0 : times(diskOvercommit, fileSystemBytes);
-}
+  /**
+   * Returns what the full sizes of the VMs' disks may add up to, or zero if they are not counted.
+   */
+  public long diskCapacity(long fileSystemBytes) {
+    if (disk != null) {
+      return times(diskOvercommit, disk.bytes());
+    }
+    return diskOvercommit == null ? 0 : times(diskOvercommit, fileSystemBytes);
+  }
 
   public Map<String, String> labelsOrDefault() {
     return requireNonNullElse(labels, Map.of());
@@ -184,15 +193,22 @@ return diskOvercommit == null ? 0 : times(diskOvercommit, fileSystemBytes);
   }
 
   /** In decimal, so that 100 CPUs at 1.15 are 115. */
-private static long times(@Nullable Double ratio, long amount) {
-return ratio == null ? amount : BigDecimal.valueOf(ratio).multiply(BigDecimal.valueOf(amount)).min(BigDecimal.valueOf(Long.MAX_VALUE)).longValue();
-}
+  private static long times(@Nullable Double ratio, long amount) {
+    return ratio == null
+        ? amount
+        : BigDecimal.valueOf(ratio)
+            .multiply(BigDecimal.valueOf(amount))
+            .min(BigDecimal.valueOf(Long.MAX_VALUE))
+            .longValue();
+  }
 
-private static void checkRatio(@Nullable Double ratio, String key) {
-check(ratio == null || (ratio >= 1 && ratio <= MAX_OVERCOMMIT), key + " must be from 1 to " + MAX_OVERCOMMIT);
-}
+  private static void checkRatio(@Nullable Double ratio, String key) {
+    check(
+        ratio == null || (ratio >= 1 && ratio <= MAX_OVERCOMMIT),
+        key + " must be from 1 to " + MAX_OVERCOMMIT);
+  }
 
-private static void check(boolean condition, String problem) {
+  private static void check(boolean condition, String problem) {
     if (!condition) {
       throw new IllegalArgumentException(problem);
     }

@@ -34,13 +34,19 @@ public record DataDirectory(Path path) {
     return path.resolve("tombstones");
   }
 
-  public Path blobs() { return path.resolve("blobs"); }
+  public Path blobs() {
+    return path.resolve("blobs");
+  }
 
-/** Returns the size of the file system that holds the VMs. */
-public long totalBytes() throws IOException { return Files.getFileStore(vms()).getTotalSpace(); }
+  /** Returns the size of the file system that holds the VMs. */
+  public long totalBytes() throws IOException {
+    return Files.getFileStore(vms()).getTotalSpace();
+  }
 
-/** Returns the space that is left for VMs, which is none if the file system does not answer. */
-public long freeBytes() { return vms().toFile().getUsableSpace(); }
+  /** Returns the space that is left for VMs, which is none if the file system does not answer. */
+  public long freeBytes() {
+    return vms().toFile().getUsableSpace();
+  }
 
   /**
    * Makes the directory if it is absent, and keeps other agents out of it until the lock closes.

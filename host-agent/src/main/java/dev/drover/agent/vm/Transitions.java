@@ -1,7 +1,5 @@
 package dev.drover.agent.vm;
 
-import dev.drover.transport.hardware.Changes;
-
 import com.google.protobuf.util.Timestamps;
 import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.snapshots.RestorePlan;
@@ -10,6 +8,7 @@ import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.stored.VmRecordOrBuilder;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
+import dev.drover.transport.hardware.Changes;
 import dev.drover.v1.Network;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime;

@@ -19,7 +19,8 @@ class OutboxTest {
     outbox.blobsChanged();
     assertThat(outbox.take(Duration.ofHours(1)))
         .isEqualTo(new Outbox.Batch(true, List.of(report("a", 2), report("b", 1)), List.of()));
-    assertThat(outbox.take(Duration.ofMillis(1))).isEqualTo(new Outbox.Batch(false, List.of(), List.of()));
+    assertThat(outbox.take(Duration.ofMillis(1)))
+        .isEqualTo(new Outbox.Batch(false, List.of(), List.of()));
   }
 
   @Test

@@ -75,7 +75,9 @@ class SyncClientTest extends OneVmFixture {
                         heard.add(cluster);
                       }
                     },
-                    outbox, () -> 42)::run);
+                    outbox,
+                    () -> 42)
+                ::run);
   }
 
   @AfterEach
@@ -98,7 +100,7 @@ class SyncClientTest extends OneVmFixture {
     var second = streams.take();
     Hello hello = welcome(second, Duration.ofHours(1));
     assertThat(hello.getFreeDiskBytes()).isEqualTo(42);
-assertThat(hello.getAddress()).isEqualTo("here");
+    assertThat(hello.getAddress()).isEqualTo("here");
     assertThat(hello.getVmsList()).containsExactly(running);
     assertThat(hello.getBlobs().getDigestsCount()).isEqualTo(2);
     second.complete();

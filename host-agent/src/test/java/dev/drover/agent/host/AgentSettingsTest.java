@@ -48,19 +48,24 @@ class AgentSettingsTest {
     assertThat(settings.stopGraceOrDefault()).hasMinutes(2);
   }
 
-  @Test void ratiosMultiplyWhatIsOffered() throws IOException {
-assertThat(load("{cpus: 100, cpu_overcommit: 1.15, memory: 2G, memory_overcommit: 1.5}").capacity())
-.isEqualTo(Room.newBuilder().setCpus(115).setMemoryBytes(3L << 30).build());
-}
+  @Test
+  void ratiosMultiplyWhatIsOffered() throws IOException {
+    assertThat(
+            load("{cpus: 100, cpu_overcommit: 1.15, memory: 2G, memory_overcommit: 1.5}")
+                .capacity())
+        .isEqualTo(Room.newBuilder().setCpus(115).setMemoryBytes(3L << 30).build());
+  }
 
-@Test void disksAreCountedOnlyWithACapacityOrARatio() throws IOException {
-assertThat(load("{}").diskCapacity(1000)).isZero();
-assertThat(load("disk: 100").diskCapacity(1000)).isEqualTo(100);
-assertThat(load("disk_overcommit: 2").diskCapacity(1000)).isEqualTo(2000);
-assertThat(load("{disk: 100, disk_overcommit: 3}").diskCapacity(1000)).isEqualTo(300);
-}
+  @Test
+  void disksAreCountedOnlyWithACapacityOrARatio() throws IOException {
+    assertThat(load("{}").diskCapacity(1000)).isZero();
+    assertThat(load("disk: 100").diskCapacity(1000)).isEqualTo(100);
+    assertThat(load("disk_overcommit: 2").diskCapacity(1000)).isEqualTo(2000);
+    assertThat(load("{disk: 100, disk_overcommit: 3}").diskCapacity(1000)).isEqualTo(300);
+  }
 
-@Test void tunnelsUseTheAdvertisedHostUnlessToldOtherwise() throws IOException {
+  @Test
+  void tunnelsUseTheAdvertisedHostUnlessToldOtherwise() throws IOException {
     assertThat(load("advertise: a:1").networkSettings().address()).isEqualTo("a");
     assertThat(load("{advertise: 'a:1', network_address: b}").networkSettings().address())
         .isEqualTo("b");
@@ -75,9 +80,9 @@ assertThat(load("{disk: 100, disk_overcommit: 3}").diskCapacity(1000)).isEqualTo
         "cpus: 0 | at least 1",
         "network_address: 192.0.2.1:7472 | without a port",
         "cpu_overcommit: 0.5 | from 1 to 100",
-"disk_overcommit: 1e999 | from 1 to 100",
-"disk: 0 | more than 0",
-"memory: 0 | more than 0",
+        "disk_overcommit: 1e999 | from 1 to 100",
+        "disk: 0 | more than 0",
+        "memory: 0 | more than 0",
         "socket_wait: 0s | more than 0",
         "migration_timeout: 0s | more than 0",
         "console_history: 4095 | 4 KiB to 64 MiB",

@@ -1,7 +1,5 @@
 package dev.drover.agent.vm;
 
-import dev.drover.v1.RestartPolicy;
-
 import static dev.drover.transport.testing.Failures.assertFails;
 import static dev.drover.transport.testing.Waits.eventually;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -24,6 +22,7 @@ import dev.drover.v1.ErrorReason;
 import dev.drover.v1.HostDisk;
 import dev.drover.v1.Nic;
 import dev.drover.v1.Resize;
+import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmSpec;
 import dev.drover.v1.VmmEvent;
@@ -57,20 +56,22 @@ class ChangeTest extends OneVmFixture {
     assertThat(fileOf("logs")).hasSize(1 << 20);
   }
 
-  @Test void aNewRestartPolicyIsTakenFromAnAssignmentThatDoesNotKnowOfAChange() {
-boot();
-change(Change.newBuilder().setAttach(DISK));
+  @Test
+  void aNewRestartPolicyIsTakenFromAnAssignmentThatDoesNotKnowOfAChange() {
+    boot();
+    change(Change.newBuilder().setAttach(DISK));
 
-vm.getSpecBuilder().setRestartPolicy(RestartPolicy.ALWAYS);
-host.vms().assign(vm.build());
-host.settle();
+    vm.getSpecBuilder().setRestartPolicy(RestartPolicy.ALWAYS);
+    host.vms().assign(vm.build());
+    host.settle();
 
-VmSpec spec = host.vms().reports().getFirst().getSpec();
-assertThat(spec.getRestartPolicy()).isEqualTo(RestartPolicy.ALWAYS);
-assertThat(spec.getDataDisksList()).containsExactly(DISK.getDisk());
-}
+    VmSpec spec = host.vms().reports().getFirst().getSpec();
+    assertThat(spec.getRestartPolicy()).isEqualTo(RestartPolicy.ALWAYS);
+    assertThat(spec.getDataDisksList()).containsExactly(DISK.getDisk());
+  }
 
-@Test void aStoppedVmChangesWithoutAVmm() {
+  @Test
+  void aStoppedVmChangesWithoutAVmm() {
     host.order(vm, Verb.STOP);
     change(Change.newBuilder().setAttach(DISK));
 

@@ -151,7 +151,9 @@ public final class DroverException extends RuntimeException {
           LOCKS_UNSUPPORTED,
           SNAPSHOT_MISMATCH,
           NETWORK_FAILED,
-          TIED_TO_HOST, RULE_BROKEN, VMS_NOT_MOVED ->
+          TIED_TO_HOST,
+          RULE_BROKEN,
+          VMS_NOT_MOVED ->
           Code.FAILED_PRECONDITION;
       case OPERATION_IN_PROGRESS, ETAG_MISMATCH, MIGRATION_ROLLED_BACK -> Code.ABORTED;
       case REVISION_TOO_OLD -> Code.OUT_OF_RANGE;

@@ -91,13 +91,16 @@ public final class Changes {
     return next.build();
   }
 
-  /** Returns {@code spec} with the parts of {@code owner} that clients change, and hosts never do. */
-public static VmSpec withPoliciesOf(VmSpec owner, VmSpec spec) {
-VmSpec.Builder next = spec.toBuilder().setRestartPolicyValue(owner.getRestartPolicyValue());
-return (owner.hasPlacement() ? next.setPlacement(owner.getPlacement()) : next.clearPlacement()).build();
-}
+  /**
+   * Returns {@code spec} with the parts of {@code owner} that clients change, and hosts never do.
+   */
+  public static VmSpec withPoliciesOf(VmSpec owner, VmSpec spec) {
+    VmSpec.Builder next = spec.toBuilder().setRestartPolicyValue(owner.getRestartPolicyValue());
+    return (owner.hasPlacement() ? next.setPlacement(owner.getPlacement()) : next.clearPlacement())
+        .build();
+  }
 
-/** Changes what is leaving, which is absent when that is nothing. */
+  /** Changes what is leaving, which is absent when that is nothing. */
   public static void leave(VmSpec.Builder spec, UnaryOperator<Leaving.Builder> change) {
     Leaving leaving = change.apply(spec.getLeaving().toBuilder()).build();
     if (leaving.equals(Leaving.getDefaultInstance())) {
