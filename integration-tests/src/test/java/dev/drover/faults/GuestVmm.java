@@ -33,7 +33,7 @@ final class GuestVmm extends FakeVmm {
   private volatile Relay relay = new Relay();
 
   GuestVmm(Machine machine, Guest guest, String host) throws IOException {
-    super(machine);
+    super(inRealDirectory(machine));
     this.guest = guest;
     this.host = host;
     disk = machine.resolve(machine.ownDisks().getFirst().file()).toRealPath();
@@ -99,8 +99,7 @@ final class GuestVmm extends FakeVmm {
     }
     synchronized (guest) {
       requireAnswer();
-      super.resume();
-      guest.work();
+      letRun();
     }
     if (arriving) {
       arriving = false;
@@ -165,6 +164,25 @@ final class GuestVmm extends FakeVmm {
     relay.close();
   }
 
+  /** A VMM outlives the link through which its first agent saw its directory. */
+  private static Machine inRealDirectory(Machine machine) throws IOException {
+    return new Machine(
+        machine.directory().toRealPath(),
+        machine.cpus(),
+        machine.memoryBytes(),
+        machine.shape(),
+        machine.boot(),
+        machine.disks(),
+        machine.equipment());
+  }
+
+  /** However soon it is stopped again, a copy that is let run gets to write. */
+  private void letRun() {
+    process.ifPresent(IdleProcess::awaitRest);
+    super.resume();
+    guest.work();
+  }
+
   private void receiveMemory(VmmLink link) throws IOException {
     number = new DataInputStream(link.input()).readLong();
     requireAnswer();
@@ -202,8 +220,7 @@ final class GuestVmm extends FakeVmm {
     void close() {
       synchronized (guest) {
         if (!closed && pausedGuest) {
-          GuestVmm.super.resume();
-          guest.work();
+          letRun();
         }
         closed = true;
       }

@@ -30,6 +30,11 @@ record IdleProcess(ProcessHandle handle) {
     return state() == 'S';
   }
 
+  /** Waits until it has started, and has taken any signal. */
+  void awaitRest() {
+    Soon.until("a VMM's process is at rest", () -> "RD".indexOf(state()) < 0);
+  }
+
   void kill() {
     handle.destroyForcibly();
     Soon.until("a killed VMM is gone", () -> !handle.isAlive());

@@ -168,6 +168,7 @@ final class SimulatedCluster implements Fault.Target, AutoCloseable {
   /** Asserts that one copy runs, with all that it has flushed, and that nothing else is left. */
   void assertRunsOn(String host) throws IOException {
     assertSettled(host, Vm.State.RUNNING, List.of(host));
+    assertThat(client.vm().getStateReason()).as("what is wrong with the VM").isEmpty();
     guest.inspect(host(host).vmm().orElseThrow().disk());
     guest.assertUnharmed();
   }
