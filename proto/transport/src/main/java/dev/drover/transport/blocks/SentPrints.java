@@ -2,6 +2,7 @@ package dev.drover.transport.blocks;
 
 import dev.drover.transport.blocks.Fingerprinter.Print;
 import dev.drover.transport.files.SparseFile;
+import dev.drover.transport.linux.ErrnoException;
 import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -17,9 +18,22 @@ final class SentPrints implements Closeable {
   private final SparseFile table;
 
   SentPrints(long blocks, Path scratchDirectory) throws IOException {
-    Path path = Files.createTempFile(scratchDirectory, "hashes", null);
+    table = createTable(scratchDirectory, blocks * Print.BYTES);
+  }
+
+  /** A name, however brief, is left behind by a process that is killed at that moment. */
+  private static SparseFile createTable(Path directory, long bytes) throws IOException {
     try {
-      table = SparseFile.openForWriting(path, blocks * Print.BYTES);
+      return SparseFile.createNameless(directory, bytes);
+    } catch (ErrnoException e) {
+      if (e.errno() != ErrnoException.EOPNOTSUPP) {
+        throw e;
+      }
+    }
+    // Some file systems, such as NFS, cannot make a file without one.
+    Path path = Files.createTempFile(directory, "hashes", null);
+    try {
+      return SparseFile.openForWriting(path, bytes);
     } finally {
       Files.delete(path);
     }
