@@ -191,7 +191,7 @@ final class VmTest {
     assertFails(
         () -> cluster.cancel(reboot),
         WRONG_STATE,
-        "only a pull, a create, a clone, a restore, a copy or");
+        "only a pull, a create, a clone, a restore, a copy, a migration, a drain or");
     Operation stop = stop("web", true);
     cluster.assertEndsWith(reboot, OPERATION_CANCELLED, stop.getName());
     cluster.succeeded(stop);
