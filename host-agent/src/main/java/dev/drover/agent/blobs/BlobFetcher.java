@@ -1,4 +1,5 @@
 package dev.drover.agent.blobs;
+import dev.drover.agent.peers.Throttle;
 
 import dev.drover.agent.peers.PeerChannels;
 import dev.drover.agent.v1.FetchBlobsRequest;

@@ -1,4 +1,5 @@
 package dev.drover.agent.blobs;
+import dev.drover.agent.peers.Throttle;
 
 import com.google.protobuf.MessageLite;
 import dev.drover.v1.TransferProgress;
@@ -15,8 +16,7 @@ import org.jspecify.annotations.Nullable;
  * generous of them, and is interrupted when the last has left.
  */
 final class Fetch {
-  /** What gRPC puts before each message. */
-  private static final int FRAME_BYTES = 5;
+  
 
   private static final long LONGEST_NAP_NANOS = Duration.ofMillis(100).toNanos();
 
@@ -94,7 +94,7 @@ final class Fetch {
 
   /** Counts a message, and waits until the limit has room for another. */
   void count(MessageLite message) throws InterruptedException {
-    long bytes = FRAME_BYTES + (long) message.getSerializedSize();
+    long bytes = Throttle.sizeOnWire(message);
     synchronized (this) {
       progress.setWireBytes(progress.getWireBytes() + bytes);
     }

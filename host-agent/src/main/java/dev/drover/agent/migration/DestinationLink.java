@@ -1,5 +1,7 @@
 package dev.drover.agent.migration;
 
+import dev.drover.agent.v1.SendRequest;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.Commit;
@@ -30,21 +32,22 @@ final class DestinationLink implements AutoCloseable {
   private final ManagedChannel channel;
   private final ClientStream<TransferResponse, TransferRequest> stream;
   private final String name;
+private final Traffic traffic;
   private final VmmPipe vmm;
   private final Mailbox<TransferResponse> answers;
   private final AtomicLong vmmBytes = new AtomicLong();
   private final AtomicLong vmmAllowance;
 
-  DestinationLink(
-      ManagedChannel channel, String name, MigrationKey key, Machine machine, Tripwire tripwire) {
+  DestinationLink(ManagedChannel channel, SendRequest order, Machine machine, Traffic traffic, Tripwire tripwire) {
     vmmAllowance = new AtomicLong(MAX_COPIES_OF_MEMORY * machine.memoryBytes());
     this.channel = channel;
-    this.name = name;
+    this.traffic = traffic;
+name = order.getDestination().getName();
     stream = ClientStream.open(MigrationServiceGrpc.newStub(channel)::transfer);
     vmm = new VmmPipe(tripwire, this::sendVmmBytes);
     answers = new Mailbox<>(tripwire);
     tripwire.closeOnTrip(this::close);
-    send(TransferRequest.newBuilder().setOpen(key).setShape(machine.shape()));
+    deliver(TransferRequest.newBuilder().setOpen(order.getKey()).setShape(machine.shape()).setCold(order.getCold()).build());
     var _ = tripwire.fork(this::dispatch);
   }
 
@@ -80,7 +83,8 @@ final class DestinationLink implements AutoCloseable {
 
   /** Returns once the destination has taken the VM over. */
   void commit() {
-    send(TransferRequest.newBuilder().setCommit(Commit.getDefaultInstance()));
+    // The guest is waiting, so this pays no heed to the bandwidth.
+deliver(TransferRequest.newBuilder().setCommit(Commit.getDefaultInstance()).build());
     await(TransferResponse.KindCase.RESUMED);
   }
 
@@ -103,8 +107,12 @@ final class DestinationLink implements AutoCloseable {
   }
 
   private void send(TransferRequest.Builder request) {
-    try {
-      stream.send(request.build());
+TransferRequest message = request.build();
+traffic.admit(message);
+deliver(message);
+}
+
+private void deliver(TransferRequest message) { try { stream.send(message);
     } catch (DroverException e) {
       throw blame(e);
     }
@@ -127,7 +135,8 @@ final class DestinationLink implements AutoCloseable {
       for (TransferResponse response = stream.receive();
           response != null;
           response = stream.receive()) {
-        if (response.hasVmm()) {
+        traffic.count(response);
+if (response.hasVmm()) {
           vmm.incoming().put(response.getVmm());
         } else {
           answers.put(response);

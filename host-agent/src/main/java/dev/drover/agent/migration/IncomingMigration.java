@@ -1,5 +1,8 @@
 package dev.drover.agent.migration;
 
+import java.util.Optional;
+import dev.drover.agent.paths.SharedDisk;
+
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.DiskBlocks;
 import dev.drover.agent.v1.Prepare;
@@ -49,8 +52,7 @@ final class IncomingMigration {
             bytes -> reply(TransferResponse.newBuilder().setVmm(ByteString.copyFrom(bytes))));
   }
 
-  void run(String sourceId, MachineShape shape) throws IOException {
-    MovingGuest guest = arrival.begin(epoch, sourceId, shape, tripwire::trip);
+  void run(String sourceId, TransferRequest open) throws IOException { MovingGuest guest = arrival.begin(epoch, sourceId, open.getCold() ? Optional.empty() : Optional.of(open.getShape()), tripwire::trip);
     tripwire.onTrip(stream::fail);
     stream.whenEnded(
         () ->
@@ -81,7 +83,8 @@ final class IncomingMigration {
       files.add(SparseFile.openForWriting(guest.machine().resolve(disk.file()), disk.sizeBytes()));
       disks.put(disk.name(), new BlockReceiver(files.getLast()));
     }
-    CompletableFuture<Void> memory = tripwire.fork(() -> receiveMemory(guest.process()));
+    for (SharedDisk disk : guest.sharedDisks()) { disk.dropCache(); }
+CompletableFuture<Void> memory = tripwire.fork(() -> receiveMemory(guest.process()));
     while (true) {
       TransferRequest request = stream.expect("the copy was whole");
       switch (request.getKindCase()) {
@@ -109,14 +112,9 @@ final class IncomingMigration {
     }
   }
 
-  private void receiveMemory(VmmProcess process) throws InterruptedException {
-    try {
-      process.vmm().receive(vmm);
-      vmm.incoming().end();
-    } catch (IOException e) {
-      throw process.explain(e);
-    }
-  }
+  private void receiveMemory(Optional<VmmProcess> process) throws InterruptedException {
+if (process.isPresent()) { try { process.get().vmm().receive(vmm); } catch (IOException e) { throw process.get().explain(e); } }
+vmm.incoming().end(); }
 
   private void receiveBlocks(DiskBlocks blocks) throws IOException {
     BlockReceiver disk = disks.get(blocks.getDisk());

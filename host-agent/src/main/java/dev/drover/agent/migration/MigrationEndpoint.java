@@ -1,5 +1,10 @@
 package dev.drover.agent.migration;
 
+import dev.drover.agent.v1.CheckArrivalRequest;
+import dev.drover.agent.v1.CheckArrivalResponse;
+import dev.drover.agent.v1.SurveyRequest;
+import dev.drover.agent.v1.SurveyResponse;
+
 import dev.drover.agent.peers.PeerChannels;
 import dev.drover.agent.v1.AbortRequest;
 import dev.drover.agent.v1.AbortResponse;
@@ -33,7 +38,7 @@ import java.util.concurrent.ConcurrentHashMap;
 
 /** Serves this host's part in migrations, as the source and as the destination. */
 public final class MigrationEndpoint extends MigrationServiceGrpc.MigrationServiceImplBase {
-  /** How long a migration may take before it is rolled back. */
+  /** How long a migration that has no time-out of its own may take before it is rolled back. */
   public record Limits(Duration timeout, TimeScale scale) {}
 
   private final VmRegistry vms;
@@ -55,11 +60,20 @@ public final class MigrationEndpoint extends MigrationServiceGrpc.MigrationServi
   }
 
   @Override
-  public void expect(ExpectRequest request, StreamObserver<ExpectResponse> observer) {
+public void survey(SurveyRequest request, StreamObserver<SurveyResponse> observer) {
+Calls.unary(observer, () -> Survey.of(vms.resolve(request.getVmId()).footprint(), request, limits.scale()));
+}
+
+@Override
+public void checkArrival(CheckArrivalRequest request, StreamObserver<CheckArrivalResponse> observer) {
+Calls.unary(observer, () -> CheckArrivalResponse.newBuilder().addAllChecks(vms.checkArrival(request)).build());
+}
+
+@Override public void expect(ExpectRequest request, StreamObserver<ExpectResponse> observer) {
     Calls.unary(
         observer,
         () -> {
-          vms.expect(request.getAssignment(), request.getSourceHostId()).arrival().makeReady();
+          vms.expect(request.getAssignment(), request.getSourceHostId()).arrival().makeReady(request.getBandwidthBytes());
           return ExpectResponse.getDefaultInstance();
         });
   }
@@ -110,7 +124,7 @@ public final class MigrationEndpoint extends MigrationServiceGrpc.MigrationServi
           TransferRequest open = stream.expect("it was opened");
           MigrationKey key = open.getOpen();
           new IncomingMigration(stream, vmOf(key).arrival(), key.getEpoch())
-              .run(Caller.current().name(), open.getShape());
+              .run(Caller.current().name(), open);
         });
   }
 

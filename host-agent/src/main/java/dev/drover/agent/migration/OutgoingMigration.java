@@ -1,60 +1,54 @@
 package dev.drover.agent.migration;
 
-import dev.drover.agent.console.ConsoleHub;
-import dev.drover.agent.peers.PeerChannels;
-import dev.drover.agent.v1.MigrationOutcome;
-import dev.drover.agent.v1.Peer;
-import dev.drover.agent.v1.Prepare;
-import dev.drover.agent.v1.SendRequest;
-import dev.drover.agent.vm.ManagedVm;
-import dev.drover.agent.vm.MovingGuest;
-import dev.drover.agent.vmm.Machine;
-import dev.drover.agent.vmm.Switchover;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ConsoleDevice;
+import dev.drover.agent.console.ConsoleHub;
 import dev.drover.v1.ConsoleOutput;
-import dev.drover.v1.ErrorReason;
-import dev.drover.v1.MigrationProgress;
-import dev.drover.v1.MigrationProgress.Phase;
-import java.io.IOException;
+import dev.drover.transport.errors.DroverException;
 import java.time.Duration;
-import java.util.ArrayList;
+import java.io.EOFException;
 import java.util.EnumMap;
-import java.util.List;
-import java.util.Map;
-import java.util.Optional;
-import java.util.concurrent.Future;
-import org.jspecify.annotations.Nullable;
+import dev.drover.v1.ErrorReason;
+import java.io.IOException;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vm.ManagedVm;
+import java.util.Map;
+import dev.drover.agent.v1.MigrationOutcome;
+import dev.drover.v1.MigrationProgress;
+import dev.drover.agent.vm.MovingGuest;
+import org.jspecify.annotations.Nullable;
+import java.util.Optional;
+import dev.drover.agent.v1.Peer;
+import dev.drover.agent.peers.PeerChannels;
+import dev.drover.agent.v1.SendRequest;
+import dev.drover.agent.vmm.VmmProcess;
+
+import dev.drover.v1.MigrationProgress.Phase;
+import dev.drover.settings.Durations;
 
 /** The source's work in one migration, from the first disk block to the outcome. */
-final class OutgoingMigration implements Switchover {
+final class OutgoingMigration {
   private static final Logger log = LoggerFactory.getLogger(OutgoingMigration.class);
-
-  /**
-   * With the allowance for comparing disks, how long a guest may be kept paused before a rollback.
-   */
-  private static final Duration PAUSE_LIMIT = Duration.ofMinutes(1);
-
-  private static final Duration PAUSE_LIMIT_PER_GIB = Duration.ofSeconds(10);
 
   private final ManagedVm vm;
   private final SendRequest request;
   private final MigrationEndpoint.Limits limits;
+  private final Alarms alarms;
+  private final Traffic traffic;
   private final Tripwire tripwire = new Tripwire();
   private final DiskMirror disks = new DiskMirror();
   private final ProgressFeed feed = new ProgressFeed(this::measure);
   private final Map<ConsoleDevice, Long> consoleOffsets = new EnumMap<>(ConsoleDevice.class);
-  private final List<Future<?>> timers = new ArrayList<>();
   private volatile @Nullable DestinationLink link;
-  private long diskGibs;
-  private long pausedAtNanos;
+  private volatile Optional<Pause> pause = Optional.empty();
 
   OutgoingMigration(ManagedVm vm, SendRequest request, MigrationEndpoint.Limits limits) {
     this.vm = vm;
     this.request = request;
     this.limits = limits;
+    alarms = new Alarms(vm.departure(), epoch());
+    traffic = new Traffic(request.getLimits().getBandwidthBytes(), tripwire);
   }
 
   ProgressFeed feed() {
@@ -63,51 +57,28 @@ final class OutgoingMigration implements Switchover {
 
   /** Runs the migration, and ends the feed with its outcome. */
   void run(PeerChannels peers) {
-    try {
-      Duration pause = migrate(peers);
+    try (alarms) {
+      Duration paused = migrate(peers);
       log.info(
           "{} moved to {}, and was paused for {} ms",
           vm.name(),
           request.getDestination().getName(),
-          pause.toMillis());
-      feed.end(MigrationOutcome.newBuilder().setHandedOver(true).build(), Optional.of(pause));
+          paused.toMillis());
+      feed.end(MigrationOutcome.newBuilder().setHandedOver(true).build(), Optional.of(paused));
     } catch (IOException | InterruptedException | RuntimeException e) {
       settle(tripwire.trip(e));
-    } finally {
-      timers.forEach(timer -> timer.cancel(false));
     }
-  }
-
-  @Override
-  public void beforePause() throws InterruptedException {
-    vm.departure().holdCommands(epoch());
-    vm.departure().holdInput(epoch());
-  }
-
-  @Override
-  public void whilePaused(long pausedAtNanos) throws IOException {
-    this.pausedAtNanos = pausedAtNanos;
-    timers.add(
-        tripwire.tripAfter(
-            limits.scale().apply(PAUSE_LIMIT.plus(PAUSE_LIMIT_PER_GIB.multipliedBy(diskGibs))),
-            "the guest's pause"));
-    feed.enter(Phase.SWITCHING);
-    disks.finish();
   }
 
   private Duration migrate(PeerChannels peers) throws IOException, InterruptedException {
     Peer destination = request.getDestination();
-    MovingGuest guest = vm.departure().begin(epoch(), destination.getHostId(), tripwire::trip);
-    timers.add(
-        tripwire.tripAfter(limits.timeout(), "the migration (the migration_timeout setting)"));
+    MovingGuest guest =
+        vm.departure().begin(epoch(), destination.getHostId(), request.getCold(), tripwire::trip);
+    limitTime();
     try (disks;
         var opened =
             new DestinationLink(
-                peers.open(destination),
-                destination.getName(),
-                request.getKey(),
-                guest.machine(),
-                tripwire)) {
+                peers.open(destination), request, guest.machine(), traffic, tripwire)) {
       link = opened;
       try {
         return move(guest, opened);
@@ -118,30 +89,64 @@ final class OutgoingMigration implements Switchover {
     }
   }
 
+  private void limitTime() {
+    if (request.getLimits().hasTimeout()) {
+      alarms.raiseAfter(
+          duration(request.getTimeLeft()),
+          "the migration took longer than its --timeout of %s; allow more time or bandwidth"
+              .formatted(Durations.format(duration(request.getLimits().getTimeout()))));
+    } else {
+      alarms.raiseAfter(
+          limits.timeout(),
+          "the migration took longer than %s (the migration_timeout setting); allow more with --timeout"
+              .formatted(Durations.format(limits.timeout())));
+    }
+  }
+
   private Duration move(MovingGuest guest, DestinationLink destination)
       throws IOException, InterruptedException {
     feed.enter(Phase.COPYING_DISKS);
     for (Machine.Disk disk : guest.machine().ownDisks()) {
       disks.add(guest.machine(), disk, destination.disk(disk.name()));
-      diskGibs += disk.sizeBytes() >> 30;
     }
+    if (guest.process().isPresent()) {
+      copyLive(guest, guest.process().get(), destination);
+    } else {
+      disks.finish();
+      guest.flushSharedDisks();
+    }
+
+    sendConsoles(guest, destination);
+    destination.prepare(vm.departure().seal());
+    tripwire.check();
+    pause.ifPresent(Pause::requireWithinLimit);
+    vm.departure().handOver();
+    feed.enter(Phase.HANDOVER);
+    destination.commit();
+    return pause.map(Pause::length).orElse(Duration.ZERO);
+  }
+
+  private void copyLive(MovingGuest guest, VmmProcess process, DestinationLink destination)
+      throws IOException, InterruptedException {
+    var coming =
+        new Pause(
+            new Pause.Parts(vm.departure(), epoch(), disks, feed, alarms),
+            guest,
+            request.getLimits(),
+            limits.scale());
+    pause = Optional.of(coming);
     disks.catchUp();
+    coming.requireAffordable();
     sendConsoles(guest, destination);
 
     feed.enter(Phase.COPYING_MEMORY);
     disks.follow(tripwire);
-    guest.process().vmm().send(destination.vmm(), this);
-    sendConsoles(guest, destination);
-    Prepare prepare = vm.departure().seal();
-    destination.prepare(prepare);
-
-    tripwire.check();
-    vm.departure().handOver();
-    feed.enter(Phase.HANDOVER);
-    destination.commit();
-    return prepare.getPaused()
-        ? Duration.ZERO
-        : Duration.ofNanos(System.nanoTime() - pausedAtNanos);
+    try {
+      process.vmm().send(destination.vmm(), coming);
+    } catch (EOFException e) {
+      tripwire.check();
+      throw process.explain(e);
+    }
   }
 
   /** Sends the output that the destination does not have yet. */
@@ -174,13 +179,21 @@ final class OutgoingMigration implements Switchover {
 
   private MigrationProgress.Builder measure() {
     DestinationLink opened = link;
-    return MigrationProgress.newBuilder()
-        .setDiskPass(disks.passes())
-        .setDiskBytes(disks.bytesSent())
-        .setMemoryBytes(opened == null ? 0 : opened.vmmBytes());
+    MigrationProgress.Builder progress =
+        MigrationProgress.newBuilder()
+            .setDiskPass(disks.passes())
+            .setDiskBytes(disks.bytesSent())
+            .setMemoryBytes(opened == null ? 0 : opened.vmmBytes())
+            .setBytesPerSecond(traffic.bytesEachSecond());
+    pause.ifPresent(coming -> coming.describe(progress));
+    return progress;
   }
 
   private long epoch() {
     return request.getKey().getEpoch();
+  }
+
+  private static Duration duration(com.google.protobuf.Duration time) {
+    return Duration.ofSeconds(time.getSeconds(), time.getNanos());
   }
 }

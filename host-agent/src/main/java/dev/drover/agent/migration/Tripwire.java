@@ -1,5 +1,8 @@
 package dev.drover.agent.migration;
 
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.TimeoutException;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.settings.Durations;
 import dev.drover.transport.errors.DroverException;
@@ -65,20 +68,15 @@ final class Tripwire {
         Thread::startVirtualThread);
   }
 
-  /** Trips the wire after {@code limit}, unless the returned timer is cancelled first. */
-  Future<?> tripAfter(Duration limit, String what) {
-    var timer =
-        new CompletableFuture<Boolean>()
-            .completeOnTimeout(true, limit.toNanos(), TimeUnit.NANOSECONDS);
-    var _ =
-        timer.thenRunAsync(
-            () ->
-                trip(
-                    new DroverException(
-                        ErrorReason.TIMED_OUT,
-                        what + " took longer than " + Durations.format(limit))),
-            Thread::startVirtualThread);
-    return timer;
+  /** Waits this long, unless the wire trips first. */
+  void sleep(Duration time) {
+    try {
+      throw cause.get(time.toNanos(), TimeUnit.NANOSECONDS);
+    } catch (TimeoutException _) {
+      // Nothing has failed.
+    } catch (InterruptedException | ExecutionException e) {
+      throw DroverException.from(e);
+    }
   }
 
   @FunctionalInterface

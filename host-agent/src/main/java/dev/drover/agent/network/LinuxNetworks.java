@@ -73,7 +73,11 @@ final class LinuxNetworks implements HostNetworks {
   }
 
   @Override
-  public void announce(String vmId) {
+public void check(List<Port> ports) throws IOException, InterruptedException {
+exclusively(() -> wiring.admit(tapsFor(ports), tools.links()));
+}
+
+@Override public void announce(String vmId) {
     for (Tap tap : tapsOf(vmId)) {
       announcer.announce(tap, () -> tapsOf(vmId).contains(tap));
     }

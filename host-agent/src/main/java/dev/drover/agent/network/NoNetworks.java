@@ -20,6 +20,11 @@ record NoNetworks(String problem) implements HostNetworks {
 
   @Override
   public void connect(String vmId, List<Port> ports) {
+check(ports);
+}
+
+@Override
+public void check(List<Port> ports) {
     if (!ports.isEmpty()) {
       throw Refusals.failed("this host cannot connect a NIC: %s", problem);
     }

@@ -12,7 +12,10 @@ public interface Switchboard {
    */
   void connect(String vmId, List<Port> ports) throws IOException, InterruptedException;
 
-  /** Tells the networks that a VM's NICs are here now. A failure is only logged. */
+  /** Refuses ports whose bridges or networks this host cannot offer, and changes nothing. */
+void check(List<Port> ports) throws IOException, InterruptedException;
+
+/** Tells the networks that a VM's NICs are here now. A failure is only logged. */
   void announce(String vmId);
 
   /**

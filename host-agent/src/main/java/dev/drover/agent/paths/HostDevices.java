@@ -35,28 +35,43 @@ public final class HostDevices {
     if (asked.isEmpty()) {
       return device;
     }
-    Path location = allowed.resolve(asked);
-    requireFit(device, location, asked);
-    var claim = new Holder(vmId, vmName, device.getId(), location, isShareable(device));
+    Path location = locate(vmId, device, asked);
+holders.removeIf(earlier -> earlier.isDevice(vmId, device.getId()));
+holders.add(new Holder(vmId, vmName, device.getId(), location, isShareable(device)));
+return at(device, location.toString());
+}
+
+/** Finds the disks on shared storage among a VM's devices, or refuses as {@link #claim} would. */
+public synchronized List<SharedDisk> sharedDisks(String vmId, List<Device> devices) throws IOException {
+List<SharedDisk> disks = new ArrayList<>();
+for (Device device : devices) {
+if (device.getHostDisk().getShared()) {
+disks.add(SharedDisk.at(device.getId(), locate(vmId, device, device.getHostDisk().getPath())));
+}
+}
+return disks;
+}
+
+/** Takes back what a VM has through any other device than these. */
+  public synchronized void retain(String vmId, Collection<String> deviceIds) {
+    holders.removeIf(holder -> holder.vmId.equals(vmId) && !deviceIds.contains(holder.deviceId));
+  }
+
+private Path locate(String vmId, Device device, String asked) throws IOException {
+Path location = allowed.resolve(asked);
+requireFit(device, location, asked);
     for (Holder other : holders) {
       if (other.location.equals(location)
           && !other.isDevice(vmId, device.getId())
-          && !(other.shares && claim.shares)) {
+          && !(other.shares && isShareable(device))) {
         throw new DroverException(
             ErrorReason.RESOURCE_IN_USE,
             "%s belongs to the device '%s' of VM '%s'; remove it there first"
                 .formatted(Refusals.quote(asked), other.deviceId, other.vmName));
       }
     }
-    holders.removeIf(earlier -> earlier.isDevice(vmId, device.getId()));
-    holders.add(claim);
-    return at(device, location.toString());
-  }
-
-  /** Takes back what a VM has through any other device than these. */
-  public synchronized void retain(String vmId, Collection<String> deviceIds) {
-    holders.removeIf(holder -> holder.vmId.equals(vmId) && !deviceIds.contains(holder.deviceId));
-  }
+    return location;
+}
 
   private static void requireFit(Device device, Path location, String asked) {
     String problem =

@@ -1,5 +1,10 @@
 package dev.drover.agent.vm;
 
+import java.util.concurrent.CancellationException;
+import java.util.concurrent.CompletableFuture;
+import dev.drover.v1.ConsoleNotice;
+import dev.drover.agent.v1.FetchBlobsRequest;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.blobs.Claim;
 import dev.drover.agent.console.ConsoleHub;
@@ -45,7 +50,9 @@ public final class Arrival {
   private final VmEnvironment environment;
   private final WorkQueue.Task provision;
   private final WorkQueue.Task erase;
-  private @Nullable Consumer<DroverException> stopReceiving;
+  private final CompletableFuture<Boolean> dropped = new CompletableFuture<>();
+private @Nullable Consumer<DroverException> stopReceiving;
+private boolean cold;
 
   Arrival(
       Ledger ledger,
@@ -70,10 +77,13 @@ public final class Arrival {
 
   /**
    * Gets the image and makes the disks from it, so that only the guest's changes need to travel.
+   *
+   * @param bandwidthBytes the most to fetch each second; no limit if zero
    */
-  public void makeReady() {
-    try (Claim image =
-        environment.fetcher().claim(ledger.record().getAssignment().getFilesList())) {
+public void makeReady(long bandwidthBytes) {
+FetchBlobsRequest wanted = FetchBlobsRequest.newBuilder().addAllImageFiles(ledger.record().getAssignment().getFilesList()).setBandwidthBytes(bandwidthBytes).build();
+try (Claim image = environment.fetcher().claim(wanted, _ -> {})) {
+var _ = dropped.thenRun(() -> image.fetched().cancel(false));
       image.fetched().join();
       queue.run(
           () -> {
@@ -82,8 +92,9 @@ public final class Arrival {
               var _ = queue.postAfter(environment.timeouts().scale().apply(PATIENCE), this::expire);
             }
           });
-    } catch (CompletionException | DroverException e) {
-      abandon();
+    } catch (CancellationException _) {
+throw calledOff();
+} catch (CompletionException | DroverException e) { abandon();
       throw DroverException.from(e);
     }
   }
@@ -91,10 +102,11 @@ public final class Arrival {
   /**
    * Starts the VMM that is to receive the guest, if this is the transfer that was ordered.
    *
+   * @param shape what the source's VMM was started with; absent if it has none, and none is started
    * @param stop is told, and must not block, if the migration has to end
    */
   public MovingGuest begin(
-      long epoch, String sourceId, MachineShape shape, Consumer<DroverException> stop) {
+      long epoch, String sourceId, Optional<MachineShape> shape, Consumer<DroverException> stop) {
     return queue.call(
         () -> {
           Custody custody = ledger.record().getCustody();
@@ -106,7 +118,13 @@ public final class Arrival {
             throw new DroverException(
                 ErrorReason.NOT_PERMITTED, "the control plane has not ordered this transfer");
           }
-          Machine machine = guest.machine().startedAs(shape);
+          cold = shape.isEmpty();
+if (shape.isEmpty()) {
+MovingGuest moving = guest.moving();
+stopReceiving = stop;
+return moving;
+}
+Machine machine = guest.machine().startedAs(shape.get());
           if (!Shapes.isPossible(machine)) {
             throw new DroverException(
                 ErrorReason.INVALID_REQUEST,
@@ -116,13 +134,14 @@ public final class Arrival {
           guest.consoles().all().forEach(ConsoleHub::holdInput);
           try {
             guest.launch(machine, Origin.MIGRATION);
+return guest.moving();
           } catch (IOException | DroverException e) {
             DroverException failure =
                 guest.hasVmm() ? guest.process().explain(e) : DroverException.from(e);
             erase.run();
             throw failure;
           }
-          return new MovingGuest(guest.process(), guest.machine(), guest.consoles());
+          
         });
   }
 
@@ -130,7 +149,11 @@ public final class Arrival {
   public void prepare(Prepare prepare) {
     queue.run(
         () -> {
-          guest.consoles().connect(guest.process().vmm());
+          if (cold) {
+guest.consoles().announce(ConsoleNotice.Kind.STOPPED, "the VM is not running");
+} else {
+guest.consoles().connect(guest.process().vmm());
+}
           prepare
               .getConsolesList()
               .forEach(console -> guest.consoles().hub(console.getDevice()).restore(console));
@@ -139,7 +162,7 @@ public final class Arrival {
                   record
                       .setRuntime(prepare.getRuntime())
                       .setOwed(prepare.getOwed())
-                      .setState(prepare.getPaused() ? Vm.State.PAUSED : Vm.State.RUNNING)
+                      .setState(stateAfter(prepare)).setStateReason(prepare.getRest().getReason()).setQuickRestarts(prepare.getRest().getQuickRestarts())
                       .getCustodyBuilder()
                       .setStage(Stage.PREPARED));
         });
@@ -190,7 +213,12 @@ public final class Arrival {
     }
   }
 
-  private boolean isArriving() {
+  private Vm.State stateAfter(Prepare prepare) {
+if (cold) { return prepare.getRest().getCrashed() ? Vm.State.CRASHED : Vm.State.STOPPED; }
+return prepare.getPaused() ? Vm.State.PAUSED : Vm.State.RUNNING;
+}
+
+private boolean isArriving() {
     return ledger.stage() == Stage.EXPECTED || ledger.stage() == Stage.PREPARED;
   }
 
@@ -205,9 +233,8 @@ public final class Arrival {
       queue.run(
           () -> {
             if (condition.getAsBoolean()) {
-              interrupt(
-                  new DroverException(
-                      ErrorReason.MIGRATION_ROLLED_BACK, "the migration was called off"));
+              dropped.complete(true);
+interrupt(calledOff());
               erase.run();
             }
           });
@@ -218,7 +245,11 @@ public final class Arrival {
     }
   }
 
-  private void interrupt(DroverException why) {
+  private static DroverException calledOff() {
+return new DroverException(ErrorReason.MIGRATION_ROLLED_BACK, "the migration was called off");
+}
+
+private void interrupt(DroverException why) {
     if (stopReceiving != null && isArriving()) {
       stopReceiving.accept(why);
     }

@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import static java.util.Objects.requireNonNullElse;
+
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.stored.Custody;
@@ -38,6 +40,7 @@ public final class Departure {
   private final WorkQueue.Task reconcile;
   private Consumer<DroverException> stopSending = _ -> {};
   private @Nullable DroverException objection;
+private boolean cold;
 
   Departure(
       Ledger ledger,
@@ -66,23 +69,21 @@ public final class Departure {
   /**
    * Takes the VM out of its lifecycle, until {@link #handOver} or {@link #keep}.
    *
+   * @param cold whether the VM must have no VMM, or else must have one
    * @param stop is told, and must not block, if the migration has to end
    */
-  public MovingGuest begin(long epoch, String destinationId, Consumer<DroverException> stop) {
+public MovingGuest begin(long epoch, String destinationId, boolean cold, Consumer<DroverException> stop) {
     return queue.call(
         () -> {
           if (!isUndecided(epoch)) {
             throw new DroverException(ErrorReason.STALE_EPOCH, "this migration has been overtaken");
           }
-          if (ledger.record().hasRestoring()) {
-            throw new DroverException(ErrorReason.WRONG_STATE, "the VM is being restored");
-          }
-          Devices.requirePortable(ledger.spec(), "migrate", ledger.name());
-          boolean paused = ledger.state() == Vm.State.PAUSED;
-          if (!paused && ledger.state() != Vm.State.RUNNING) {
-            throw new DroverException(ErrorReason.WRONG_STATE, "the VM is " + ledger.state());
-          }
-          ledger.commit(
+          Optional<String> unfit = Lifecycle.objectionToMoving(ledger.record(), cold);
+if (unfit.isPresent()) { throw new DroverException(ErrorReason.WRONG_STATE, unfit.get()); }
+Devices.requireMovable(ledger.spec(), ledger.name());
+boolean paused = ledger.state() == Vm.State.PAUSED;
+MovingGuest moving = guest.moving();
+ledger.commit(
               record ->
                   record.setCustody(
                       Custody.newBuilder()
@@ -92,7 +93,10 @@ public final class Departure {
                           .setPaused(paused)));
           stopSending = stop;
           objection = null;
-          return new MovingGuest(guest.process(), guest.machine(), guest.consoles());
+this.cold = cold;
+// Calls off a restart that is waiting.
+reconcile.run();
+return moving;
         });
   }
 
@@ -126,12 +130,14 @@ public final class Departure {
             throw objection;
           }
           VmRecord record = ledger.record();
-          return Prepare.newBuilder()
-              .setPaused(record.getCustody().getPaused())
-              .setRuntime(record.getRuntime())
-              .setOwed(record.getOwed())
-              .addAllConsoles(guest.consoles().all().stream().map(ConsoleHub::seal).toList())
-              .build();
+          Prepare.Builder prepare = Prepare.newBuilder().setPaused(record.getCustody().getPaused()).setRuntime(record.getRuntime()).setOwed(record.getOwed());
+if (cold) {
+// Its consoles drop their input, and so have none to carry over.
+prepare.getRestBuilder().setCrashed(record.getState() == Vm.State.CRASHED).setReason(record.getStateReason()).setQuickRestarts(record.getQuickRestarts());
+} else {
+guest.consoles().all().forEach(hub -> prepare.addConsoles(hub.seal()));
+}
+return prepare.build();
         });
   }
 
@@ -142,7 +148,12 @@ public final class Departure {
           if (objection != null) {
             throw objection;
           }
-          // Paused is not enough: a VMM resumes by itself when its relay closes, as it does if this
+          if (cold) {
+ledger.commit(record -> record.getCustodyBuilder().setStage(Stage.HANDED_OVER));
+announceMove();
+return;
+}
+// Paused is not enough: a VMM resumes by itself when its relay closes, as it does if this
           // agent dies. Frozen, it cannot run again until an agent has read the record.
           DetachedProcess vmm = guest.process().process();
           vmm.signal(DetachedProcess.Signal.STOP);
@@ -160,7 +171,8 @@ public final class Departure {
     return queue.call(
         () -> {
           if (isAt(Stage.SENDING, epoch)) {
-            recordKept(epoch, why);
+// What the guest did may have broken the stream before it was told as the cause.
+recordKept(epoch, requireNonNullElse(objection, why));
             if (guest.hasVmm()) {
               alignment.realign();
             }

@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import java.util.Optional;
+
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.linux.DetachedProcess;
@@ -128,7 +130,13 @@ final class Guest {
     consoles.close();
   }
 
-  boolean has(VmmProcess process) {
+  /** Returns what a migration works with. */
+MovingGuest moving() throws IOException {
+Machine machine = machine();
+return new MovingGuest(Optional.ofNullable(vmm), ledger.state() == State.RUNNING, machine, consoles, environment.devices().sharedDisks(ledger.id(), machine.equipment().devices()));
+}
+
+boolean has(VmmProcess process) {
     return process.equals(vmm);
   }
 
@@ -314,13 +322,17 @@ final class Guest {
 
   /** Makes a process this VM's VMM, without talking to it. */
   void watch(Machine machine, DetachedProcess process) {
-    var watched = new VmmProcess(machine, process, environment.timeouts());
+    var watched = new VmmProcess(machine, driver, process, environment.timeouts());
     vmm = watched;
     WorkQueue.Task died =
         () -> {
           kill();
-          recordLoss(Exit.VMM_DIED, watched.lastWords());
-        };
+GuestEvent cause = watched.fatalEvent().orElse(null);
+recordLoss(cause == GuestEvent.POWERED_OFF ? Exit.POWERED_OFF : Exit.VMM_DIED, watched.lastWords());
+if (cause == GuestEvent.REBOOTED && ledger.state() == State.CRASHED) {
+ledger.note(record -> record.setRebootOwed(true));
+}
+};
     process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
     keepLogBounded(watched);
   }
@@ -360,9 +372,7 @@ final class Guest {
 
   void connect() throws IOException, InterruptedException {
     VmmProcess current = process();
-    current.connect(
-        driver,
-        bulletin.listening(
+    current.connect(bulletin.listening(
             event -> queue.post(surprise(current, describe(event), () -> handle(event)))));
   }
 

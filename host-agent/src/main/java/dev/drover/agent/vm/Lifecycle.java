@@ -1,5 +1,7 @@
 package dev.drover.agent.vm;
 
+import java.util.Optional;
+
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Order;
@@ -89,7 +91,15 @@ final class Lifecycle {
     return stage != Custody.Stage.STAGE_UNSPECIFIED && stage != Custody.Stage.KEPT;
   }
 
-  /** Returns whether a VM in this state has a VMM. */
+  /** Says why a VM cannot move with a VMM, or with none, if it cannot. */
+static Optional<String> objectionToMoving(VmRecord record, boolean cold) {
+if (record.hasRestoring()) { return Optional.of("the VM is being restored"); }
+State state = record.getState();
+boolean fits = cold ? state == State.STOPPED || state == State.CRASHED : state == State.RUNNING || state == State.PAUSED;
+return fits ? Optional.empty() : Optional.of("the VM is " + state + " by now; migrate it again");
+}
+
+/** Returns whether a VM in this state has a VMM. */
   static boolean isUp(State state) {
     return state == State.STARTING
         || state == State.RUNNING
@@ -163,6 +173,8 @@ final class Lifecycle {
   }
 
   private static Step followPolicy(VmRecord record) {
+if (record.getAssignment().getMigrating()) { return Action.WAIT; }
+if (record.getRebootOwed()) { return new Restart(Duration.ZERO); }
     Exit exit = record.getRuntime().getLastExit();
     boolean stopped = record.getState() == State.STOPPED;
     boolean failed = record.getState() == State.CRASHED || (stopped && exit == Exit.HOST_REBOOTED);

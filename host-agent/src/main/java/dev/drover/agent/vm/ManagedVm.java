@@ -119,7 +119,11 @@ public final class ManagedVm {
     return departure;
   }
 
-  public Arrival arrival() {
+  public Footprint footprint() {
+return new Footprint(ledger.record(), guest.machine(), environment);
+}
+
+public Arrival arrival() {
     return arrival;
   }
 

@@ -29,7 +29,7 @@ final class Transitions {
   private Transitions() {}
 
   static void booted(VmRecord.Builder record, Instant now) {
-    VmRuntime.Builder runtime = record.getRuntimeBuilder();
+    VmRuntime.Builder runtime = record.clearRebootOwed().getRuntimeBuilder();
     runtime
         .setBootCount(runtime.getBootCount() + 1)
         .setBootTime(Timestamps.fromMillis(now.toEpochMilli()));
@@ -43,11 +43,11 @@ final class Transitions {
     if (wasStable || exit == Exit.REQUESTED) {
       record.clearQuickRestarts();
     }
-    record.setState(state).setStateReason(reason).clearVmm().getRuntimeBuilder().setLastExit(exit);
+    record.setState(state).setStateReason(reason).clearVmm().clearRebootOwed().getRuntimeBuilder().setLastExit(exit);
   }
 
   static void restarting(VmRecord.Builder record) {
-    record.setQuickRestarts(record.getQuickRestarts() + 1);
+    record.clearRebootOwed().setQuickRestarts(record.getQuickRestarts() + 1);
     record.getRuntimeBuilder().setRestartCount(record.getRuntime().getRestartCount() + 1);
   }
 

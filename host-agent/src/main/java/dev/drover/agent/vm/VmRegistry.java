@@ -1,5 +1,8 @@
 package dev.drover.agent.vm;
 
+import dev.drover.agent.v1.CheckArrivalRequest;
+import dev.drover.v1.MigrationCheck;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
@@ -158,7 +161,12 @@ public final class VmRegistry {
             .build());
   }
 
-  /** Returns the outcome of a migration from this host, if it has one. */
+  /** Says whether this host could take a VM, and changes nothing. */
+public List<MigrationCheck> checkArrival(CheckArrivalRequest request) throws InterruptedException {
+return new ArrivalCheck(request, environment).run();
+}
+
+/** Returns the outcome of a migration from this host, if it has one. */
   public Optional<MigrationOutcome> outcome(MigrationKey key) throws IOException {
     Optional<MigrationOutcome> recorded =
         find(key.getVmId()).flatMap(vm -> vm.departure().outcome(key.getEpoch()));

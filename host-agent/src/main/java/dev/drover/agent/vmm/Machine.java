@@ -1,5 +1,7 @@
 package dev.drover.agent.vmm;
 
+import dev.drover.v1.HostDisk;
+
 import dev.drover.agent.linux.DirectIo;
 import dev.drover.v1.Device;
 import dev.drover.v1.MachineShape;
@@ -176,9 +178,16 @@ public record Machine(
     if (disk.access() != Access.DIRECT) {
       return OptionalInt.empty();
     }
-    // QEMU refuses to write to a file that ends between two such boundaries.
-    return DirectIo.alignment(resolve(disk.file())).stream()
-        .filter(alignment -> disk.sizeBytes() % alignment == 0)
-        .findAny();
-  }
+    return directAlignment(resolve(disk.file()), disk.sizeBytes());
+}
+
+/** Likewise for a disk of the host's, which wants direct I/O if other hosts write to it too. */
+public static OptionalInt directAlignment(HostDisk disk) {
+Path file = Path.of(disk.getPath());
+return disk.getShared() ? directAlignment(file, file.toFile().length()) : OptionalInt.empty();
+}
+
+private static OptionalInt directAlignment(Path file, long sizeBytes) {
+// QEMU refuses to write to a file that ends between two such boundaries.
+return DirectIo.alignment(file).stream().filter(alignment -> sizeBytes % alignment == 0).findAny(); }
 }

@@ -37,7 +37,13 @@ public interface VmmDriver {
   /** Refuses to load a snapshot's memory on demand, if this host does not allow that. */
   default void requireOnDemand() {}
 
-  /** Returns the JSON that {@link Vmm#create} gives the VMM, unless the command says everything. */
+  /** Refuses a guest that boots by UEFI, if this host has no firmware for it. */
+default void requireFirmware() {}
+
+/** Returns what a guest did that its VMM died of, if the end of the VMM's log tells of that. */
+default Optional<GuestEvent> fatalEventIn(String lastWords) { return Optional.empty(); }
+
+/** Returns the JSON that {@link Vmm#create} gives the VMM, unless the command says everything. */
   Optional<String> configuration(Machine machine);
 
   /** Turns a new connection to {@link Machine#GUEST_SOCKET} into one to the guest's agent. */

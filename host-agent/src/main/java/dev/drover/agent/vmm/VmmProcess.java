@@ -1,5 +1,7 @@
 package dev.drover.agent.vmm;
 
+import java.util.Optional;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.linux.DetachedProcess;
@@ -25,18 +27,18 @@ public final class VmmProcess {
   private static final int LOG_TAIL_LINES = 4;
 
   private final Machine machine;
-  private final DetachedProcess process;
+  private final VmmDriver driver;
+private final DetachedProcess process;
   private final VmmTimeouts timeouts;
   private volatile @Nullable Vmm vmm;
 
-  public VmmProcess(Machine machine, DetachedProcess process, VmmTimeouts timeouts) {
-    this.machine = machine;
+  public VmmProcess(Machine machine, VmmDriver driver, DetachedProcess process, VmmTimeouts timeouts) { this.machine = machine; this.driver = driver;
     this.process = process;
     this.timeouts = timeouts;
   }
 
   /** Waits for the VMM's socket, and connects to it. */
-  public void connect(VmmDriver driver, VmmListener events)
+  public void connect(VmmListener events)
       throws IOException, InterruptedException {
     VmmTimeouts.Attempt<UnixConnection> probe =
         () -> {
@@ -77,11 +79,17 @@ public final class VmmProcess {
         : DroverException.from(failure);
   }
 
-  /** Says that the VMM has exited, with the end of its log. */
-  public String lastWords() {
-    String words = tailOf(machine.resolve(Machine.VMM_LOG));
-    return words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words;
-  }
+  /** Says that the VMM has exited, with the end of its log unless the guest is the cause. */
+public String lastWords() {
+String words = tailOf(machine.resolve(Machine.VMM_LOG));
+return driver.fatalEventIn(words)
+.map(event -> "the guest %s while its memory was being sent".formatted(event == GuestEvent.REBOOTED ? "rebooted" : "powered off"))
+.orElse(words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words); }
+
+/** Returns what the guest did that the VMM has died of, if it has. */
+public Optional<GuestEvent> fatalEvent() {
+return driver.fatalEventIn(tailOf(machine.resolve(Machine.VMM_LOG)));
+}
 
   /** Returns the last lines of a log as one; nothing if it cannot be read. */
   public static String tailOf(Path log) {

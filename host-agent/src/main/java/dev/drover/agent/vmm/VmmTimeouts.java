@@ -15,7 +15,10 @@ import java.util.Optional;
  * @param socketWait for a socket to appear, or for the VMM to connect to one
  */
 public record VmmTimeouts(Duration socketWait, TimeScale scale) {
-  private static final Duration RETRY_INTERVAL = Duration.ofMillis(1);
+  /** How long a VMM may pause a migrating guest to send the last of its memory, by default. */
+public static final Duration LAST_MEMORY_PASS = Duration.ofMillis(300);
+
+private static final Duration RETRY_INTERVAL = Duration.ofMillis(1);
 
   /** A long wait is looked at less often: it may last this much of itself too long. */
   private static final int WAIT_PER_REST = 50;
@@ -41,9 +44,7 @@ public record VmmTimeouts(Duration socketWait, TimeScale scale) {
     return scale.apply(Duration.ofSeconds(3));
   }
 
-  /** Returns how long a VMM may pause a migrating guest to send the last of its memory. */
-  public Duration lastMemoryPass() {
-    return scale.apply(Duration.ofMillis(300));
+  public Duration lastMemoryPass() { return scale.apply(LAST_MEMORY_PASS);
   }
 
   /** Returns how long a VMM may need to read input that waits at a console. */

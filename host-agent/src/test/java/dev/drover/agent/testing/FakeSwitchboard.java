@@ -15,12 +15,17 @@ public final class FakeSwitchboard implements Switchboard {
   public final List<String> announced = new CopyOnWriteArrayList<>();
 
   @Override
-  public void connect(String vmId, List<Port> wanted) {
+  public void check(List<Port> wanted) {
     if (wanted.stream()
         .anyMatch(port -> port.network().isEmpty() && !port.nic().getBridge().equals("br0"))) {
       throw new DroverException(ErrorReason.NETWORK_FAILED, "no such bridge");
     }
-    ports.put(vmId, wanted);
+    }
+
+@Override
+public void connect(String vmId, List<Port> wanted) {
+check(wanted);
+ports.put(vmId, wanted);
     ports.values().removeIf(List::isEmpty);
   }
 

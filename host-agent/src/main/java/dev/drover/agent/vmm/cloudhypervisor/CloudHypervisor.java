@@ -39,7 +39,10 @@ final class CloudHypervisor implements Vmm {
 
   private static final String MIGRATION_URL = "unix:" + Machine.MIGRATION_SOCKET;
 
-  /** The root cause of a refused snapshot. The API has no code for it. */
+  /** The agent keeps the time. Left to itself, the VMM would give up after an hour. */
+private static final Duration NO_TIMEOUT = Duration.ofDays(365);
+
+/** The root cause of a refused snapshot. The API has no code for it. */
   private static final String STILL_LOADING = "on-demand memory restore is still in progress";
 
   private final Machine machine;
@@ -111,11 +114,16 @@ final class CloudHypervisor implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
+events.reportTo(Optional.of(switchover));
+try { relay(link, switchover); } finally { events.reportTo(Optional.empty()); }
+}
+
+private void relay(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
     ObjectNode request =
         ApiClient.JSON
             .createObjectNode()
             .put("destination_url", MIGRATION_URL)
-            .put("downtime_ms", timeouts.lastMemoryPass().toMillis());
+            .put("downtime_ms", switchover.lastMemoryPass().orElse(timeouts.lastMemoryPass()).toMillis()).put("timeout_s", NO_TIMEOUT.toSeconds());
     UnixConnection vmm =
         UnixConnection.accept(
             machine.resolve(Machine.MIGRATION_SOCKET),

@@ -1,5 +1,7 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
+import dev.drover.agent.vmm.GuestEvent;
+
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.linux.UserFaults;
@@ -98,7 +100,19 @@ public final class CloudHypervisorDriver implements VmmDriver {
   }
 
   @Override
-  public Optional<String> configuration(Machine machine) {
+public void requireFirmware() {
+var _ = firmware.locate();
+}
+
+/** While it sends a guest, it can neither stop nor rebuild it, and exits with no event of that. */
+@Override
+public Optional<GuestEvent> fatalEventIn(String lastWords) {
+if (!lastWords.contains("VM is currently migrating")) { return Optional.empty(); }
+if (lastWords.contains("Error rebooting VM")) { return Optional.of(GuestEvent.REBOOTED); }
+return lastWords.contains("Error shutting down VM") ? Optional.of(GuestEvent.POWERED_OFF) : Optional.empty();
+}
+
+@Override public Optional<String> configuration(Machine machine) {
     return Optional.of(VmConfig.of(machine).toString());
   }
 

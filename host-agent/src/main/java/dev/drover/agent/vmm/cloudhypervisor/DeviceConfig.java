@@ -39,7 +39,7 @@ record DeviceConfig(String field, String endpoint, ObjectNode body) {
     return switch (device.getKindCase()) {
       case HOST_DISK -> {
         HostDisk disk = device.getHostDisk();
-        yield disk(device.getId(), disk.getPath(), disk.getReadOnly(), disk.getRateLimit());
+        yield disk(device.getId(), disk.getPath(), disk.getReadOnly(), disk.getRateLimit()).directAt(Machine.directAlignment(disk));
       }
       case NET -> {
         Nic nic = device.getNet();
@@ -105,13 +105,14 @@ record DeviceConfig(String field, String endpoint, ObjectNode body) {
   }
 
   private static DeviceConfig of(Machine machine, Machine.Disk disk) {
-    DeviceConfig config = disk(disk.name(), disk.file(), disk.isReadOnly(), disk.limit());
-    // The alignment becomes the guest's sector size, which images and other hosts take to be 512.
-    if (machine.directAlignment(disk).equals(OptionalInt.of(DirectIo.SECTOR_BYTES))) {
-      config.body.put("direct", true);
-    }
-    return config;
-  }
+    return disk(disk.name(), disk.file(), disk.isReadOnly(), disk.limit()).directAt(machine.directAlignment(disk));
+}
+
+private DeviceConfig directAt(OptionalInt alignment) {
+// The alignment becomes the guest's sector size, which images and other hosts take to be 512.
+if (alignment.equals(OptionalInt.of(DirectIo.SECTOR_BYTES))) { body.put("direct", true); }
+return this;
+}
 
   private static DeviceConfig disk(String id, String path, boolean readOnly, RateLimit limit) {
     // Without image_type, writes to the first sector fail. The default serial names an inode.

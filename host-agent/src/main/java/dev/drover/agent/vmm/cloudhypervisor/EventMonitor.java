@@ -1,5 +1,8 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
+import java.util.Optional;
+import dev.drover.agent.vmm.Switchover;
+
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import com.fasterxml.jackson.databind.JsonNode;
@@ -34,7 +37,8 @@ final class EventMonitor implements Closeable {
 
   private final Path file;
   private VmmListener listener = _ -> {};
-  private Closeable watch = () -> {};
+  private Optional<Switchover> sending = Optional.empty();
+private Closeable watch = () -> {};
   private long position;
   private long freed;
   private boolean rebooting;
@@ -61,7 +65,13 @@ final class EventMonitor implements Closeable {
     return panicked;
   }
 
-  /** Returns when the guest was paused, or the present if that has not been seen. */
+  /** Tells {@code switchover} of the passes and the pause from now on, or nobody if it is empty. */
+synchronized void reportTo(Optional<Switchover> switchover) {
+catchUp();
+sending = switchover;
+}
+
+/** Returns when the guest was paused, or the present if that has not been seen. */
   synchronized long pausedAtNanos() {
     return pausedAtNanos.orElseGet(System::nanoTime);
   }
@@ -110,7 +120,12 @@ final class EventMonitor implements Closeable {
     listener.announced(
         event.path("source").asText(), event.path("event").asText(), event.path("properties"));
     switch (event.path("source").asText() + " " + event.path("event").asText()) {
-      case "vm pausing" -> pausedAtNanos = OptionalLong.of(System.nanoTime());
+      case "vm pausing" -> {
+pausedAtNanos = OptionalLong.of(System.nanoTime());
+sending.ifPresent(switchover -> switchover.pausing(pausedAtNanos()));
+}
+// The end of each pass is announced, and another always follows.
+case "vm migration-started", "vm migration-memory-iteration" -> sending.ifPresent(Switchover::passBegins);
       case "vm resumed" -> pausedAtNanos = OptionalLong.empty();
       case "vm rebooting" -> rebooting = true;
       case "vm rebooted" -> {

@@ -29,7 +29,8 @@ final class Qemu implements Vmm {
   private final VmmTimeouts timeouts;
   private final Qmp qmp;
   private volatile @Nullable QemuMigration migration;
-  private volatile long pausedAtNanos = System.nanoTime();
+  private volatile Optional<Switchover> sending = Optional.empty();
+private volatile long pausedAtNanos = System.nanoTime();
 
   Qemu(Machine machine, boolean kvm, VmmListener listener, VmmTimeouts timeouts)
       throws IOException {
@@ -89,13 +90,15 @@ final class Qemu implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
-    if (!kvm && hotplug().pluggedBytes(machine) > 0) {
-      // The emulator can miss changes to such memory, whose size cannot be made odd to prevent
-      // that.
-      switchover.beforePause();
-      pause();
-    }
-    beginMigration(link).send(switchover, () -> pausedAtNanos);
+sending = Optional.of(switchover);
+try {
+if (!kvm && hotplug().pluggedBytes(machine) > 0) {
+// The emulator can miss changes to such memory, whose size cannot be made odd to prevent that.
+switchover.beforePause();
+pause();
+}
+beginMigration(link).send(switchover, () -> pausedAtNanos);
+} finally { sending = Optional.empty(); }
   }
 
   @Override
@@ -178,7 +181,15 @@ final class Qemu implements Vmm {
     JsonNode data = event.path("data");
     listener.announced("qemu", event.path("event").asText(), data);
     switch (event.path("event").asText()) {
-      case "STOP" -> pausedAtNanos = System.nanoTime();
+      case "STOP" -> {
+pausedAtNanos = System.nanoTime();
+sending.ifPresent(switchover -> switchover.pausing(pausedAtNanos));
+}
+case "MIGRATION_PASS" -> {
+sending.ifPresent(Switchover::passBegins);
+QemuMigration current = migration;
+if (current != null) { current.onPass(data.path("pass").asInt()); }
+}
       case "GUEST_PANICKED" -> listener.guestDid(GuestEvent.PANICKED);
       case "SHUTDOWN" -> {
         if (data.path("guest").asBoolean()) {

@@ -1,5 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
+import java.util.OptionalInt;
+
 import dev.drover.agent.network.Port;
 import dev.drover.agent.vmm.Equipment;
 import dev.drover.agent.vmm.Machine;
@@ -29,17 +31,22 @@ record QemuDevice(String backendKind, String backend, String front) {
   /** Always giving an MTU keeps the device the same for a clone that goes to another network. */
   private static final int BRIDGE_MTU = 1500;
 
-  static QemuDevice of(Machine machine, String id) {
+  /** The agent fills an arriving disk through the same page cache, so that need not be dropped. */
+private static final String KEEP_CACHE = ",file.drop-cache=off";
+
+/** A prepared destination would hold the lock, and a source that rolls back could not resume. */
+private static final String NO_LOCKS = ",file.locking=off";
+
+static QemuDevice of(Machine machine, String id) {
     Optional<Device> device = machine.equipment().device(id);
     if (device.isEmpty()) {
       Machine.Disk disk = machine.disk(id);
-      String direct = machine.directAlignment(disk).isPresent() ? ",cache.direct=on" : "";
-      return disk(machine, id, drive(id, disk.file(), disk.isReadOnly(), disk.limit()) + direct);
+      return disk(machine, id, drive(id, disk.file(), disk.isReadOnly(), disk.limit()) + KEEP_CACHE + direct(machine.directAlignment(disk)));
     }
     return switch (device.get().getKindCase()) {
       case HOST_DISK -> {
         HostDisk disk = device.get().getHostDisk();
-        yield disk(machine, id, drive(id, disk.getPath(), disk.getReadOnly(), disk.getRateLimit()));
+        yield disk(machine, id, drive(id, disk.getPath(), disk.getReadOnly(), disk.getRateLimit()) + (disk.getShared() ? NO_LOCKS : KEEP_CACHE) + direct(Machine.directAlignment(disk)));
       }
       case NET -> nic(machine, id, device.get().getNet());
       default ->
@@ -72,19 +79,22 @@ record QemuDevice(String backendKind, String backend, String front) {
   }
 
   /**
-   * The agent fills an arriving disk through the same page cache and syncs it, so that need not be
-   * dropped. A full host disk is an error for the guest, as on Cloud Hypervisor, and no silent
+   * A full host disk is an error for the guest, as on Cloud Hypervisor, and no silent
    * pause. The guest's sectors have 512 bytes whatever alignment direct I/O needs.
    */
   private static String drive(String id, String path, boolean readOnly, RateLimit limit) {
-    return "if=none,id=%s,file=%s,format=raw,file.drop-cache=off,"
+    return "if=none,id=%s,file=%s,format=raw,"
             .formatted(id, path.replace(",", ",,"))
         + (readOnly ? "readonly=on" : "discard=unmap,werror=report")
         + throttle("bps", limit.getBytesPerSecond())
         + throttle("iops", limit.getOperationsPerSecond());
   }
 
-  private static String throttle(String unit, long perSecond) {
+  private static String direct(OptionalInt alignment) {
+return alignment.isPresent() ? ",cache.direct=on" : "";
+}
+
+private static String throttle(String unit, long perSecond) {
     return perSecond > 0 ? ",throttling.%s-total=%d".formatted(unit, perSecond) : "";
   }
 

@@ -160,7 +160,11 @@ public final class QemuDriver implements VmmDriver {
   }
 
   @Override
-  public Optional<String> configuration(Machine machine) {
+public void requireFirmware() {
+var _ = firmware.locate();
+}
+
+@Override public Optional<String> configuration(Machine machine) {
     return Optional.empty();
   }
 

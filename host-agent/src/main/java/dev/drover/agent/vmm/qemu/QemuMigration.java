@@ -1,5 +1,8 @@
 package dev.drover.agent.vmm.qemu;
 
+import java.time.Duration;
+import com.google.common.collect.Comparators;
+
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.vmm.Machine;
@@ -39,7 +42,8 @@ final class QemuMigration {
   private final Qmp qmp;
   private final VmmLink link;
   private final VmmTimeouts timeouts;
-  private final CompletableFuture<Boolean> atSwitchover = new CompletableFuture<>();
+  private final CompletableFuture<Boolean> secondPass = new CompletableFuture<>();
+private final CompletableFuture<Boolean> atSwitchover = new CompletableFuture<>();
   private final CompletableFuture<Boolean> completed = new CompletableFuture<>();
 
   QemuMigration(Machine machine, Qmp qmp, VmmLink link, VmmTimeouts timeouts) {
@@ -72,7 +76,7 @@ final class QemuMigration {
 
   /** Has QEMU start to send its guest, and returns the connection on which that comes. */
   static UnixConnection start(
-      Machine machine, Qmp qmp, VmmTimeouts timeouts, boolean stopsAtSwitchover)
+      Machine machine, Qmp qmp, VmmTimeouts timeouts, boolean stopsAtSwitchover, Duration lastPass)
       throws IOException, InterruptedException {
     if (qmp.runState().equals("postmigrate")) {
       // QEMU sends a guest a second time only if it has run since, however briefly.
@@ -85,7 +89,7 @@ final class QemuMigration {
         "migrate-set-parameters",
         Qmp.arguments()
             .put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND)
-            .put("downtime-limit", timeouts.lastMemoryPass().toMillis()));
+            .put("downtime-limit", lastPass.toMillis()));
     return UnixConnection.accept(
         machine.resolve(Machine.MIGRATION_SOCKET),
         timeouts,
@@ -98,7 +102,13 @@ final class QemuMigration {
     if (small) {
       switchover.beforePause();
     }
-    try (UnixConnection vmm = start(machine, qmp, timeouts, true)) {
+    // Given a long pause from the start, QEMU would spend it on memory that it has not yet tried to send.
+Duration share = switchover.lastMemoryPass().orElse(timeouts.lastMemoryPass());
+Duration first = Comparators.min(share, timeouts.lastMemoryPass());
+if (!first.equals(share)) {
+var _ = secondPass.thenRunAsync(() -> allowPause(share), Thread::startVirtualThread);
+}
+try (UnixConnection vmm = start(machine, qmp, timeouts, true, first)) {
       link.closeOnFailure(vmm);
       var relayed = new CompletableFuture<Boolean>();
       Thread.startVirtualThread(
@@ -143,7 +153,17 @@ final class QemuMigration {
     }
   }
 
-  private void relayUntilPauseIsNear(UnixConnection vmm) throws IOException {
+  void onPass(int number) {
+if (number > 1) { secondPass.complete(true); }
+}
+
+private void allowPause(Duration lastPass) {
+try {
+qmp.execute("migrate-set-parameters", Qmp.arguments().put("downtime-limit", lastPass.toMillis()));
+} catch (IOException | DroverException e) { fail(e); }
+}
+
+private void relayUntilPauseIsNear(UnixConnection vmm) throws IOException {
     long remaining = Long.MAX_VALUE;
     while (remaining > PAUSE_IS_NEAR_BYTES
         && UnixConnection.copy(vmm.input(), link.output(), BYTES_BETWEEN_CHECKS) > 0) {

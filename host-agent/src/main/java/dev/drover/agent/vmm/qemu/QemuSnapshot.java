@@ -26,7 +26,7 @@ record QemuSnapshot(Machine machine, Qmp qmp, VmmTimeouts timeouts) {
     try (SparseFile memory =
             SparseFile.openForWriting(directory.resolve(Machine.SAVED_MEMORY), bootMemoryBytes);
         OutputStream state = Files.newOutputStream(directory.resolve(STATE));
-        UnixConnection vmm = QemuMigration.start(machine, qmp, timeouts, false)) {
+        UnixConnection vmm = QemuMigration.start(machine, qmp, timeouts, false, timeouts.lastMemoryPass())) {
       var timer = new CompletableFuture<Boolean>();
       Duration limit = timeouts.callOver(machine.shape().getMaxMemoryBytes());
       var _ =

@@ -284,7 +284,7 @@ class CloudHypervisorTest {
             });
     eventually().until(() -> !api.bodies.isEmpty());
     assertThat(api.bodies)
-        .containsExactly("{\"destination_url\":\"unix:migrate.sock\",\"downtime_ms\":300}");
+        .containsExactly("{\"destination_url\":\"unix:migrate.sock\",\"downtime_ms\":300,\"timeout_s\":31536000}");
     try (var source = UnixConnection.connect(machine.resolve(Machine.MIGRATION_SOCKET))) {
       for (Recordings.Message message : wire) {
         message.request().writeTo(source.output());

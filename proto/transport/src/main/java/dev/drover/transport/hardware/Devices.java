@@ -1,5 +1,7 @@
 package dev.drover.transport.hardware;
 
+import java.util.function.Predicate;
+
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Device;
@@ -73,8 +75,15 @@ public final class Devices {
 
   /** Refuses to {@code verb} a VM whose state is not all in its VMM and its own files. */
   public static void requirePortable(VmSpec spec, String verb, String vmName) {
-    for (Device device : spec.getDevicesList()) {
-      if (hostPathOf(device).isPresent()) {
+requireUntied(spec, _ -> false, verb, vmName);
+}
+
+/** Refuses to migrate a VM that has something which only its own host has. */
+public static void requireMovable(VmSpec spec, String vmName) {
+requireUntied(spec, device -> device.getHostDisk().getShared(), "migrate", vmName);
+}
+
+private static void requireUntied(VmSpec spec, Predicate<Device> exempt, String verb, String vmName) { for (Device device : spec.getDevicesList()) { if (hostPathOf(device).isPresent() && !exempt.test(device)) {
         throw new DroverException(
             ErrorReason.TIED_TO_HOST,
             "cannot %s VM '%s', since its %s device '%s' ties it to its host; remove that first"

@@ -1,0 +1,55 @@
+package dev.drover.agent.migration;
+
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CopyOnWriteArrayList;
+import dev.drover.agent.vm.Departure;
+import dev.drover.transport.errors.DroverException;
+import java.time.Duration;
+import dev.drover.v1.ErrorReason;
+import java.util.concurrent.Future;
+import java.util.List;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import java.util.concurrent.TimeUnit;
+
+/**
+ * Calls a migration off, now or later. That takes its turn with the handover, so an alarm never
+ * cuts the link to a destination that is waiting to resume the guest.
+ */
+final class Alarms implements AutoCloseable {
+  private static final Logger log = LoggerFactory.getLogger(Alarms.class);
+
+  private final Departure departure;
+  private final long epoch;
+  private final List<Future<?>> timers = new CopyOnWriteArrayList<>();
+
+  Alarms(Departure departure, long epoch) {
+    this.departure = departure;
+    this.epoch = epoch;
+  }
+
+  /** Does not block. */
+  void raise(String why) {
+    raiseAfter(Duration.ZERO, why);
+  }
+
+  void raiseAfter(Duration delay, String why) {
+    var timer =
+        new CompletableFuture<Boolean>().completeOnTimeout(true, delay.toNanos(), TimeUnit.NANOSECONDS);
+    timers.add(timer);
+    var _ = timer.thenRunAsync(() -> abort(why), Thread::startVirtualThread);
+  }
+
+  @Override
+  public void close() {
+    timers.forEach(timer -> timer.cancel(false));
+  }
+
+  private void abort(String why) {
+    try {
+      departure.abort(epoch, new DroverException(ErrorReason.LIMIT_EXCEEDED, why));
+    } catch (DroverException e) {
+      log.debug("The VM is gone before it could be told that {}", why, e);
+    }
+  }
+}
