@@ -44,6 +44,7 @@ class DeviceCommandTest {
           """
           disk --path=/d --read-only --ops=5 | /d, read-only, 5 ops/s \
             | host_disk { path: '/d' read_only: true rate_limit { operations_per_second: 5 } }
+          disk --path=/d --shared | /d, shared | host_disk { path: '/d' shared: true }
           net --network=n --address=b --id=c | network n | id: 'c' net { network: 'n' address: 'b' }
           net --bridge=b --mac=m --bandwidth=1K | bridge b, 1 KiB/s \
             | net { bridge: 'b' mac: 'm' rate_limit { bytes_per_second: 1024 } }

@@ -1,5 +1,8 @@
 package dev.drover.cli;
 
+import dev.drover.v1.CheckMigrationRequest;
+import dev.drover.v1.MigrationPlan;
+
 import com.google.protobuf.Message;
 import com.google.protobuf.TextFormat;
 import com.google.protobuf.util.Durations;
@@ -62,7 +65,9 @@ final class FakeVms extends VmServiceImplBase {
   final AtomicInteger watchesToBreak = new AtomicInteger();
 
   final Script<DumpCoreRequest, DumpCoreResponse> dumps = new Script<>();
-  volatile Counters counters = Counters.getDefaultInstance();
+  final Script<CheckMigrationRequest, MigrationPlan> plans = new Script<>();
+volatile String migrationWarning = "";
+volatile Counters counters = Counters.getDefaultInstance();
   volatile Launch launch = Launch.getDefaultInstance();
 
   private final NavigableMap<String, Vm> vms = new ConcurrentSkipListMap<>();
@@ -230,13 +235,17 @@ final class FakeVms extends VmServiceImplBase {
   }
 
   @Override
-  public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
+public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
+plans.answer(request, reply);
+}
+
+@Override public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
     var progress =
         MigrationProgress.newBuilder()
             .setPhase(MigrationProgress.Phase.COPYING_DISKS)
             .setSourceHost(find(request.getVm()).getHost())
             .setDestinationHost(request.getHost())
-            .setPause(Durations.fromMillis(35));
+            .setWarning(migrationWarning).setPause(Durations.fromMillis(35));
     reply.onNext(
         begin(request, success(add(request.getVm(), request.getHost())).setMigration(progress)));
   }

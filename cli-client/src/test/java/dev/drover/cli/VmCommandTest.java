@@ -1,5 +1,14 @@
 package dev.drover.cli;
 
+import dev.drover.transport.migration.Checks;
+import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationEstimate;
+import dev.drover.v1.MigrationLimits;
+import dev.drover.v1.MigrationPlan;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
 import static dev.drover.cli.FakeVms.spec;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -312,6 +321,44 @@ class VmCommandTest {
     assertThat(result.out()).startsWith("a moved from host-1 to host-2: paused for 35ms");
     assertThat(result.err())
         .containsOnlyOnce("host-1 -> host-2: copying disks")
-        .containsOnlyOnce("reconnecting");
-  }
+        .containsOnlyOnce("reconnecting"); }
+
+@Test
+void aMigrationTakesLimitsAndWarnsOnce() {
+vms.add("a", "host-1");
+vms.migrationWarning = "a long pause";
+vms.watchesToBreak.set(1);
+
+Result result = shell.run("vm migrate a --max-downtime 1.5s --bandwidth 1M --timeout 2m");
+
+assertThat(result.err()).containsOnlyOnce("Warning: a long pause");
+MigrationLimits limits = ((MigrateVmRequest) vms.changes.getLast()).getLimits();
+assertThat(limits.getMaxDowntime().getNanos()).isEqualTo(500_000_000);
+assertThat(limits.getBandwidthBytes()).isEqualTo(1 << 20);
+assertThat(limits.getTimeout().getSeconds()).isEqualTo(120);
+}
+
+@ParameterizedTest
+@ValueSource(strings = {"--max-downtime 0", "--bandwidth 0", "--timeout 0", "--dry-run --no-wait"})
+void aLimitThatNoMigrationKeepsIsRefused(String option) {
+assertThat(shell.run("vm migrate a " + option).status()).isEqualTo(2);
+assertThat(vms.changes).isEmpty();
+}
+
+@Test
+void aDryRunPrintsEveryCheckAndFailsWithAny() {
+MigrationPlan.Builder plan = MigrationPlan.newBuilder().setVm("a").setSourceHost("one").setDestinationHost("two").addChecks(Checks.passed(MigrationCheck.Kind.ROOM, "plenty"));
+plan.getEstimateBuilder().setDiskBytes(1 << 20).setChangeTracking(MigrationEstimate.ChangeTracking.HASHES).getPauseBuilder().setSeconds(2);
+vms.plans.sendThenEnd(List.of(plan.clone().setPossible(true).build()));
+vms.plans.sendThenEnd(List.of(plan.addChecks(Checks.failed(MigrationCheck.Kind.DISK_SPACE, "too full")).build()));
+
+Result possible = shell.run("vm migrate a --dry-run");
+Result refused = shell.run("vm migrate a --dry-run");
+
+assertThat(possible.status()).isZero();
+assertThat(possible.out()).contains("a can move from one to two", "1 MiB of disk", "about 2s", "reading all data");
+assertThat(refused.status()).isOne();
+assertThat(refused.out()).contains("cannot move").containsPattern("room +passed +plenty\ndisk-space +failed +too full");
+assertThat(vms.changes).isEmpty();
+}
 }

@@ -1,5 +1,15 @@
 package dev.drover.control;
 
+import dev.drover.agent.v1.CheckArrivalRequest;
+import dev.drover.agent.v1.CheckArrivalResponse;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.List;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationEstimate;
+import dev.drover.agent.v1.SurveyRequest;
+import dev.drover.agent.v1.SurveyResponse;
+import com.google.protobuf.Message;
+
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 
 import com.google.protobuf.Duration;
@@ -26,7 +36,7 @@ import io.grpc.stub.StreamObserver;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** An agent's part in migrations, with the checkpoints expect, copy, outcome and conclude. */
+/** An agent's part in migrations, with the checkpoints survey, expect, copy, outcome and conclude. */
 final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase {
   static final Duration PAUSE = Durations.fromMillis(42);
 
@@ -35,14 +45,30 @@ final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase
   private final Map<MigrationKey, MigrationOutcome> outcomes = new ConcurrentHashMap<>();
   final Map<MigrationKey, Assignment> expected = new ConcurrentHashMap<>();
 
-  FakeMigrations(FakeAgent agent, Guests guests) {
+  final List<Message> heard = new CopyOnWriteArrayList<>();
+volatile SurveyResponse survey = SurveyResponse.newBuilder().setEstimate(MigrationEstimate.newBuilder().setDiskBytes(1000)).build();
+volatile List<MigrationCheck> arrivalChecks = List.of();
+volatile Vm.State arrivalState = Vm.State.RUNNING;
+
+FakeMigrations(FakeAgent agent, Guests guests) {
     this.agent = agent;
     this.guests = guests;
   }
 
   @Override
-  public void expect(ExpectRequest request, StreamObserver<ExpectResponse> reply) {
-    Assignment vm = request.getAssignment();
+public void survey(SurveyRequest request, StreamObserver<SurveyResponse> reply) {
+Calls.unary(reply, () -> { agent.checkpoints.pass("survey"); return survey; });
+}
+
+@Override
+public void checkArrival(CheckArrivalRequest request, StreamObserver<CheckArrivalResponse> reply) {
+heard.add(request);
+Calls.unary(reply, CheckArrivalResponse.newBuilder().addAllChecks(arrivalChecks)::build);
+}
+
+@Override public void expect(ExpectRequest request, StreamObserver<ExpectResponse> reply) {
+    heard.add(request);
+Assignment vm = request.getAssignment();
     Calls.unary(
         reply,
         () -> {
@@ -58,8 +84,8 @@ final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase
     Calls.serverStreaming(
         reply,
         stream -> {
-          MigrationKey key = request.getKey();
-          MigrationProgress.Builder progress =
+          heard.add(request);
+MigrationKey key = request.getKey(); MigrationProgress.Builder progress =
               MigrationProgress.newBuilder().setPhase(Phase.COPYING_DISKS);
           stream.send(SendResponse.newBuilder().setProgress(progress).build());
           stream.send(SendResponse.newBuilder().setProgress(progress.setDiskBytes(4096)).build());
@@ -111,7 +137,7 @@ final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase
             .setVmId(key.getVmId())
             .setEpoch(key.getEpoch())
             .setGeneration(arrived.getGeneration())
-            .setState(Vm.State.RUNNING)
+            .setState(arrivalState)
             .build();
     agent.vms.put(key.getVmId(), report);
     return ConcludeResponse.newBuilder().setReport(report).build();

@@ -14,8 +14,11 @@ import picocli.CommandLine.Spec;
 
 /** The options of {@code dev up}, which describe the hosts that it makes. */
 final class HostOptions {
-  /** The one directory that a host allows devices and exports, beside its settings. */
-  static final Path SHARED = Path.of("shared");
+  /** A host's own directory for devices and exports, beside its settings. */
+static final Path SHARED = Path.of("shared");
+
+/** The directory that all hosts allow, as if it were shared storage. It is the user's to make. */
+private static final Path STORAGE = Path.of("../../storage");
 
   private static final int MAX_HOSTS = 32;
 
@@ -90,6 +93,6 @@ final class HostOptions {
         requireNonNullElse(memory, DataSize.parse("4G")),
         // A dev cluster makes no change to the machine's network.
         false,
-        List.of(SHARED));
+        List.of(SHARED, STORAGE));
   }
 }

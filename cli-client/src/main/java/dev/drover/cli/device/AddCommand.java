@@ -36,7 +36,8 @@ import picocli.CommandLine.Spec;
     description = {
       "Add a device to a running or stopped VM, for good. The kinds, with their options:",
       "",
-      "  disk         --size SIZE | --path PATH  [--read-only] [--bandwidth SIZE] [--ops N]",
+      "  disk         --size SIZE | --path PATH [--shared]",
+"               [--read-only] [--bandwidth SIZE] [--ops N]",
       "  net          --network NAME [--address IP] | --bridge NAME",
       "               [--mac MAC] [--bandwidth SIZE] [--ops N]",
       "  fs           --path PATH [--tag TAG]",
@@ -47,7 +48,8 @@ import picocli.CommandLine.Spec;
       "  vdpa         --path PATH [--queues N]",
       "  vhost-user   --socket PATH --type N --queue-size N...",
       "",
-      "A path or socket must be absolute and on its host's allow-list. It ties the VM to that host.",
+      "A path or socket must be absolute and on its host's allow-list. It ties the VM to that host,",
+"though a VM with a shared disk can migrate.",
       ""
     },
     footer = {

@@ -1,5 +1,7 @@
 package dev.drover.cli.device;
 
+import static java.lang.foreign.ValueLayout.ADDRESS;
+
 import dev.drover.settings.Choices;
 import java.util.List;
 import picocli.CommandLine.Model.OptionSpec;
@@ -9,7 +11,8 @@ enum DeviceOption {
   ID("ID", "Unique in the VM. Default: made from the kind and a number."),
   SIZE("SIZE", "The size of a new, empty disk."),
   PATH("PATH", "The file, directory or device on the VM's host."),
-  READ_ONLY("", "Let the guest only read the disk."),
+  SHARED("", "The path is the same disk on each host, so the VM can migrate without it."),
+READ_ONLY("", "Let the guest only read the disk."),
   BANDWIDTH("SIZE", "The most bytes each second."),
   OPS("N", "The most requests or frames each second."),
   NETWORK("NAME", "A managed network."),

@@ -18,7 +18,7 @@ import java.util.stream.Stream;
 
 /** The kinds of device that a user can name, and what each makes of its fields. */
 public enum DeviceKind {
-  DISK("size path read-only bandwidth ops"),
+  DISK("size path shared read-only bandwidth ops"),
   NET("network bridge address mac bandwidth ops"),
   FS("path tag"),
   PMEM("path discard-writes"),
@@ -45,6 +45,7 @@ public enum DeviceKind {
         switch (this) {
           case DISK -> {
             fields.require("size", "path");
+if (fields.has("size")) { fields.refuse("shared", "is only for a disk with a path"); }
             yield fields.has("size")
                 ? device.setDisk(dataDisk(fields))
                 : device.setHostDisk(hostDisk(fields));
@@ -91,7 +92,7 @@ public enum DeviceKind {
 
   private static HostDisk hostDisk(Fields fields) {
     var disk =
-        HostDisk.newBuilder().setPath(fields.text("path")).setReadOnly(fields.flag("read-only"));
+        HostDisk.newBuilder().setPath(fields.text("path")).setShared(fields.flag("shared")).setReadOnly(fields.flag("read-only"));
     rateLimit(fields).ifPresent(disk::setRateLimit);
     return disk.build();
   }

@@ -16,6 +16,7 @@ public final class OperationWatch {
   private final Stdio stdio;
   private Operation operation;
   private String announced = "";
+private String warned = "";
 
   public OperationWatch(Invocation invocation, Operation operation) {
     this.cluster = invocation.cluster();
@@ -69,6 +70,11 @@ public final class OperationWatch {
   }
 
   private void showProgress() {
+String warning = operation.getMigration().getWarning();
+if (!warning.isEmpty() && !warning.equals(warned)) {
+warned = warning;
+stdio.notice("Warning: " + warning);
+}
     Progress.of(operation)
         .ifPresentOrElse(
             this::show,

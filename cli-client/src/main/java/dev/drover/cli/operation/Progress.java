@@ -39,8 +39,7 @@ record Progress(String step, String amount) {
                 migration.getSourceHost(),
                 migration.getDestinationHost(),
                 Choices.format(migration.getPhase()).replace('-', ' ')),
-        "(sent %s of disk, %s of memory)"
-            .formatted(Text.size(migration.getDiskBytes()), Text.size(migration.getMemoryBytes())));
+        "(%ssent %s of disk, %s of memory, %s/s)".formatted(passOf(migration), Text.size(migration.getDiskBytes()), Text.size(migration.getMemoryBytes()), Text.size(migration.getBytesPerSecond())));
   }
 
   private static Progress of(String target, PullProgress pull) {
@@ -59,7 +58,12 @@ record Progress(String step, String amount) {
         Text.bar(transfer.getDoneBytes(), transfer.getTotalBytes()));
   }
 
-  /** What a clone or a restore does after its transfer, its message tells. */
+  private static String passOf(MigrationProgress migration) {
+int pass = switch (migration.getPhase()) { case COPYING_DISKS -> migration.getDiskPass(); case COPYING_MEMORY -> migration.getMemoryPass(); default -> 0; };
+return pass == 0 ? "" : "pass %d, ".formatted(pass);
+}
+
+/** What a clone or a restore does after its transfer, its message tells. */
   private static boolean isUnderWay(TransferProgress transfer) {
     return transfer.getDoneBytes() < transfer.getTotalBytes();
   }

@@ -22,7 +22,7 @@ public final class DeviceText {
       case DISK -> details(device.getDisk());
       case HOST_DISK -> {
         HostDisk disk = device.getHostDisk();
-        yield join(path, disk.getReadOnly() ? "read-only" : "", of(disk.getRateLimit()));
+        yield join(path, disk.getShared() ? "shared" : "", disk.getReadOnly() ? "read-only" : "", of(disk.getRateLimit()));
       }
       case NET -> {
         Nic nic = device.getNet();

@@ -1,5 +1,8 @@
 package dev.drover.control.api;
 
+import dev.drover.v1.CheckMigrationRequest;
+import dev.drover.v1.MigrationPlan;
+
 import com.google.protobuf.Message;
 import dev.drover.control.changes.Reconfigurations;
 import dev.drover.control.machines.Machines;
@@ -160,7 +163,11 @@ public final class VmApi extends VmServiceImplBase {
   }
 
   @Override
-  public void cloneVm(CloneVmRequest request, StreamObserver<CloneVmResponse> reply) {
+public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
+Calls.unary(reply, () -> migrations.check(request));
+}
+
+@Override public void cloneVm(CloneVmRequest request, StreamObserver<CloneVmResponse> reply) {
     Calls.unary(reply, () -> starts.cloneVm(request));
   }
 

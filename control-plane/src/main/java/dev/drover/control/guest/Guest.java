@@ -1,5 +1,7 @@
 package dev.drover.control.guest;
 
+import static java.util.Objects.requireNonNullElseGet;
+
 import static dev.drover.v1.ErrorReason.GUEST_FAILED;
 import static dev.drover.v1.ErrorReason.RESOURCE_NOT_FOUND;
 import static dev.drover.v1.ErrorReason.TIMED_OUT;
@@ -30,8 +32,10 @@ import org.slf4j.LoggerFactory;
 final class Guest {
   private static final Logger log = LoggerFactory.getLogger(Guest.class);
 
-  /** For one command, which may have to wait for a migration to switch over. */
   private static final Duration ANSWER_LIMIT = Duration.ofMinutes(2);
+
+/** A migration holds commands back until it has an outcome, and has a time-out of its own. */
+private static final Duration ANSWER_LIMIT_WHILE_MIGRATING = Duration.ofDays(30);
 
   /** For the placement to follow a VM that has left its host. */
   private static final Duration MOVE_LIMIT = Duration.ofSeconds(30);
@@ -91,13 +95,12 @@ final class Guest {
   }
 
   private AskGuestResponse deliver(AskGuestRequest request) {
-    var pace = new Pace(timeScale.apply(MOVE_LIMIT));
-    while (true) {
-      Vm vm = vm();
-      requireSameBoot(vm);
+    Pace pace = null;
+while (true) { Vm vm = vm(); requireSameBoot(vm);
+Duration limit = vm.getState() == Vm.State.MIGRATING ? ANSWER_LIMIT_WHILE_MIGRATING : ANSWER_LIMIT;
       try {
         AskGuestResponse response =
-            agents.call(vm.getHostId(), ANSWER_LIMIT, host -> askOnce(host, vm, request));
+            agents.call(vm.getHostId(), limit, host -> askOnce(host, vm, request));
         outOfReach = false;
         if (response.getBootCount() != bootCount.orElse(response.getBootCount())) {
           rebooted = true;
@@ -107,10 +110,10 @@ final class Guest {
         return response;
       } catch (DroverException e) {
         if (e.reason() != RESOURCE_NOT_FOUND) {
-          throw e;
-        }
-      }
-      if (!pace.pause()) {
+          throw e; } }
+// It counts from when the VM has left, however long the command was held before that.
+pace = requireNonNullElseGet(pace, () -> new Pace(timeScale.apply(MOVE_LIMIT)));
+if (!pace.pause()) {
         throw new DroverException(
             TIMED_OUT,
             "host '%s' does not have VM '%s'; see 'drover vm inspect %2$s', and try again"

@@ -1,5 +1,7 @@
 package dev.drover.control.hosts;
 
+import java.util.Map;
+
 import static dev.drover.v1.ErrorReason.HOST_UNREACHABLE;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
@@ -59,7 +61,13 @@ public final class Hosts {
     return saved;
   }
 
-  /** Chooses a host for a VM and, if one fits, holds room on it. */
+  /** Chooses a host, and holds nothing. Only the store's writer may call this. */
+public Decision choose(Demand demand) { return fleet.choose(demand); }
+
+/** Says all that speaks against a host. Only the store's writer may call this. */
+public Map<String, String> objections(Host host, Demand demand) { return fleet.objections(host, demand); }
+
+/** Chooses a host for a VM and, if one fits, holds room on it. */
   public Decision reserve(Transaction tx, Demand demand, String vmName) {
     Decision decision = fleet.choose(demand);
     decision

@@ -1,5 +1,13 @@
 package dev.drover.control.migration;
 
+import java.util.ArrayList;
+import java.util.concurrent.CountDownLatch;
+import java.util.List;
+import dev.drover.v1.MigrationCheck;
+import java.util.concurrent.TimeUnit;
+import dev.drover.control.store.Transaction;
+import com.google.protobuf.util.Durations;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.v1.AbortRequest;
 import dev.drover.agent.v1.ConcludeRequest;
@@ -49,6 +57,7 @@ final class Coordinator {
   private final Agents agents;
   private final OperationFeed feed;
   private final Wakeup wakeup = new Wakeup();
+private final CountDownLatch over = new CountDownLatch(1);
   private volatile Context.CancellableContext longCall = Context.ROOT.withCancellation();
   private String lastDelay = "";
 
@@ -64,9 +73,7 @@ final class Coordinator {
     int failures = 0;
     while (true) {
       try {
-        if (!takeTurn()) {
-          return;
-        }
+        if (!takeTurn()) { over.countDown(); return; }
         failures = 0;
         lastDelay = "";
       } catch (RuntimeException e) {
@@ -79,12 +86,21 @@ final class Coordinator {
     }
   }
 
-  /** Cuts a back-off short. */
+  /** Calls the migration off at its stored deadline, whichever step is waiting then. */
+void keepTime() throws InterruptedException {
+Optional<Duration> left = store.read(tx -> tx.migrations().find(id).flatMap(stored -> Steps.timeLeft(stored, tx.now())));
+if (left.isPresent() && !over.await(left.get().toNanos(), TimeUnit.NANOSECONDS)) {
+store.update(tx -> tx.migrations().find(id).map(Steps::timedOut).ifPresent(tx.migrations()::save));
+noticeCancel();
+}
+}
+
+/** Cuts a back-off short. */
   void retryNow() {
     wakeup.signal();
   }
 
-  /** Breaks off the wait for Expect or Send, so that the next turn sees a stored cancel. */
+  /** Breaks off the wait for the checks, Expect or Send, so that the next turn sees a stored cancel. */
   void noticeCancel() {
     longCall.cancel(null);
     retryNow();
@@ -101,7 +117,8 @@ final class Coordinator {
     }
     MigrationRecord migration = stored.get();
     switch (migration.getStep()) {
-      case EXPECT -> expect(migration, cancellable);
+      case CHECK -> check(migration, cancellable);
+case EXPECT -> expect(migration, cancellable);
       case SEND -> cancellable.run(() -> send(migration));
       case TAKE_OVER -> takeOver(migration);
       case CLEAN_UP -> cleanUp(migration);
@@ -112,11 +129,19 @@ final class Coordinator {
     return true;
   }
 
-  private void expect(MigrationRecord migration, Context cancellable) throws InterruptedException {
+  private void check(MigrationRecord migration, Context cancellable) throws InterruptedException {
+var move = new Preflight.Move(migration.getAssignment(), migration.getSourceHostId(), migration.getDestinationHostId(), migration.getCold(), migration.getLimits());
+List<MigrationCheck> checks = new ArrayList<>();
+cancellable.run(() -> checks.addAll(new Preflight(store, agents).run(move).checks()));
+stopIfInterrupted();
+store.update(tx -> ledger.recordChecks(tx, id, checks));
+}
+
+private void expect(MigrationRecord migration, Context cancellable) throws InterruptedException {
     ExpectRequest request =
         ExpectRequest.newBuilder()
             .setAssignment(migration.getAssignment())
-            .setSourceHostId(migration.getSourceHostId())
+            .setSourceHostId(migration.getSourceHostId()).setBandwidthBytes(migration.getLimits().getBandwidthBytes())
             .build();
     try {
       cancellable.run(
@@ -138,15 +163,15 @@ final class Coordinator {
       agents.call(sourceId, CALL_LIMIT, source -> stub(source).abort(abort));
     }
     Host destination = store.read(tx -> tx.hosts().get(migration.getDestinationHostId()));
-    SendRequest request =
-        SendRequest.newBuilder()
+    SendRequest.Builder request = SendRequest.newBuilder()
             .setKey(Steps.keyOf(migration))
-            .setDestination(Hosts.asPeer(destination))
-            .build();
+            .setDestination(Hosts.asPeer(destination)).setCold(migration.getCold()).setLimits(migration.getLimits());
+// The source keeps the time too, in case this process is not there when it is up.
+Steps.timeLeft(migration, store.read(Transaction::now)).ifPresent(left -> request.setTimeLeft(Durations.fromNanos(left.toNanos())));
     try (ClientStream<SendResponse, SendRequest> stream =
         agents.open(
             sourceId,
-            source -> ClientStream.open(MigrationServiceGrpc.newStub(source)::send, request))) {
+            source -> ClientStream.open(MigrationServiceGrpc.newStub(source)::send, request.build()))) {
       followToOutcome(stream);
     } catch (DroverException e) {
       throw agents.explain(sourceId, e);
@@ -158,7 +183,8 @@ final class Coordinator {
     Phase storedPhase = Phase.PHASE_UNSPECIFIED;
     while (true) {
       SendResponse response = stream.expect("the migration's outcome");
-      MigrationProgress now = progress.toBuilder().mergeFrom(response.getProgress()).build();
+      // A source that only repeats its outcome has no counts, so the earlier ones stay.
+MigrationProgress now = progress.toBuilder().clearBytesPerSecond().clearExpectedPause().mergeFrom(response.getProgress()).build();
       if (response.hasOutcome()) {
         store.update(tx -> ledger.recordOutcome(tx, id, response.getOutcome(), now));
         return;

@@ -1,5 +1,9 @@
 package dev.drover.control.migration;
 
+import dev.drover.transport.migration.Checks;
+import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationCheck;
+
 import static dev.drover.v1.ErrorReason.NO_HOST_FITS;
 import static dev.drover.v1.ErrorReason.OPERATION_IN_PROGRESS;
 import static dev.drover.v1.ErrorReason.WRONG_STATE;
@@ -44,40 +48,49 @@ final class Ledger {
     this.placements = placements;
   }
 
-  /** Checks a migration, holds room for it, and records it. An empty {@code to} means any host. */
-  Operation begin(Transaction tx, VmRecord record, String to, String requestId) {
-    Vm vm = record.getVm();
-    Refusals.requireIdle(tx, record);
-    if (vm.getState() != Vm.State.RUNNING && vm.getState() != Vm.State.PAUSED) {
-      throw Refusals.wrongState(vm, "migrate");
-    }
-    Devices.requirePortable(vm.getSpec(), "migrate", vm.getName());
-    Assignment assignment = Assignments.of(tx, record);
-    Host destination = reserveDestination(tx, vm, assignment.getNetworksList(), to);
-    placements.expect(tx, destination.getId(), assignment);
-    Operation.Builder operation = Operations.draft(Operation.Kind.MIGRATE_VM, vm, requestId);
-    tx.migrations()
-        .save(
-            Steps.begin(
-                operation.getId(),
-                assignment,
-                tx.nextEpoch(),
-                vm.getHostId(),
-                destination.getId()));
-    tx.vms()
-        .save(
-            VmRecords.migrating(record, operation.getId()),
-            "migrating to " + destination.getName());
+  /** Checks a migration, holds room for it, and records it. */
+Operation begin(Transaction tx, VmRecord record, MigrateVmRequest request) {
+Vm vm = record.getVm();
+requireSettled(tx, record);
+Devices.requireMovable(vm.getSpec(), vm.getName());
+Assignment assignment = Assignments.of(tx, record);
+Host destination = reserveDestination(tx, record, request.getHost());
+placements.expect(tx, destination.getId(), assignment);
+    Operation.Builder operation = Operations.draft(Operation.Kind.MIGRATE_VM, vm, request.getRequestId());
+    MigrationRecord migration = Steps.begin(operation.getId(), assignment, tx.nextEpoch(), vm.getHostId(), destination.getId());
+tx.migrations().save(Steps.within(migration, request.getLimits(), tx.now()).toBuilder().setCold(isCold(record)).build());
+placements.assign(tx, tx.vms().save(VmRecords.migrating(record, operation.getId()), "migrating to " + destination.getName()));
     MigrationProgress progress =
         MigrationProgress.newBuilder()
             .setPhase(Phase.PREPARING)
             .setSourceHost(vm.getHost())
-            .setDestinationHost(destination.getName())
+            .setDestinationHost(destination.getName()).setCold(isCold(record))
             .build();
     return Operations.save(tx, operation.setMigration(progress).setMessage(describe(progress)));
   }
 
-  /** Applies one of {@link Steps} to the migration as it is stored now. */
+  /** Fails unless the VM is in a state in which it can move, on a host that can send it. */
+static void requireSettled(Transaction tx, VmRecord record) {
+Vm vm = record.getVm();
+Refusals.requireIdle(tx, record);
+if (!isCold(record) && vm.getState() != Vm.State.RUNNING && vm.getState() != Vm.State.PAUSED) {
+throw Refusals.wrongState(vm, "migrate");
+}
+Hosts.requireReachable(tx.hosts().get(vm.getHostId()));
+}
+
+static boolean isCold(VmRecord record) {
+return record.getReportedState() == Vm.State.STOPPED || record.getReportedState() == Vm.State.CRASHED;
+}
+
+/** Returns what a VM asks of its next host: the one with this id or, if that is empty, any. */
+static Demand demandOf(Transaction tx, VmRecord record, String hostId) {
+Vm vm = record.getVm();
+Demand demand = isCold(record) ? Demand.toCreate(vm.getSpec(), hostId) : Demand.toMove(vm, tx.hosts().get(vm.getHostId()), hostId);
+return demand.avoiding(hostsWithFilesOf(tx, vm)).carrying(Assignments.of(tx, record).getNetworksList());
+}
+
+/** Applies one of {@link Steps} to the migration as it is stored now. */
   @CanIgnoreReturnValue
   MigrationRecord advance(Transaction tx, String id, UnaryOperator<MigrationRecord> step) {
     MigrationRecord next = step.apply(tx.migrations().find(id).orElseThrow());
@@ -90,7 +103,16 @@ final class Ledger {
     Operations.save(tx, operation.setMigration(progress).setMessage(describe(progress)));
   }
 
-  void recordOutcome(Transaction tx, String id, MigrationOutcome outcome, MigrationProgress last) {
+  /** Goes on or rolls back, as the hosts' checks say. */
+void recordChecks(Transaction tx, String id, List<MigrationCheck> checks) {
+advance(tx, id, migration -> Steps.checked(migration, checks));
+String warning = Checks.detailsOf(MigrationCheck.Result.WARNING, checks);
+if (!warning.isEmpty()) {
+recordProgress(tx, id, tx.operations().get(id).getMigration().toBuilder().setWarning(warning).build());
+}
+}
+
+void recordOutcome(Transaction tx, String id, MigrationOutcome outcome, MigrationProgress last) {
     if (advance(tx, id, migration -> Steps.decided(migration, outcome)).getHandedOver()) {
       recordProgress(tx, id, last.toBuilder().setPhase(Phase.HANDOVER).build());
     } else {
@@ -138,10 +160,12 @@ final class Ledger {
     }
   }
 
-  private static void endOperation(
+  private void endOperation(
       Transaction tx, MigrationRecord migration, Operation.Builder operation) {
     VmRecord settled = VmRecords.settled(tx.vms().get(operation.getTargetId()));
     String host = settled.getVm().getHost();
+// Its restart policy applies again.
+placements.assign(tx, settled);
     if (migration.getHandedOver()) {
       operation.setVm(tx.vms().save(settled, "arrived on " + host).getVm());
       operation.getMigrationBuilder().setPhase(Phase.DONE);
@@ -152,38 +176,42 @@ final class Ledger {
     }
   }
 
-  private Host reserveDestination(Transaction tx, Vm vm, List<Network> networks, String to) {
-    Host source = tx.hosts().get(vm.getHostId());
-    Hosts.requireReachable(source);
-    // A host that has yet to clean up after an earlier move still has files of this VM.
-    Set<String> avoided = new HashSet<>(Set.of(source.getId()));
-    tx.migrations().ofVm(vm.getId()).forEach(old -> avoided.addAll(old.getInvolvedHostIdsList()));
-    String requestedId = to.isEmpty() ? "" : eligible(tx.hosts().resolve(to), vm, avoided).getId();
-    Decision decision =
-        hosts.reserve(
-            tx,
-            Demand.toMove(vm, source, requestedId).avoiding(avoided).carrying(networks),
-            vm.getName());
-    String refusal =
+private Host reserveDestination(Transaction tx, VmRecord record, String to) {
+Vm vm = record.getVm();
+String requestedId = "";
+if (!to.isEmpty()) {
+Host requested = tx.hosts().resolve(to);
+requireEligible(tx, requested, vm);
+requestedId = requested.getId();
+}
+Decision decision = hosts.reserve(tx, demandOf(tx, record, requestedId), vm.getName());
+String refusal =
         "cannot migrate VM '%s' from %s: %s"
-            .formatted(vm.getName(), source.getName(), decision.explanation().getSummary());
+            .formatted(vm.getName(), vm.getHost(), decision.explanation().getSummary());
     return decision.host().orElseThrow(() -> new DroverException(NO_HOST_FITS, refusal));
   }
 
-  private static Host eligible(Host requested, Vm vm, Set<String> avoided) {
+  /** A host that has yet to clean up after an earlier move still has files of the VM. */
+private static Set<String> hostsWithFilesOf(Transaction tx, Vm vm) {
+Set<String> ids = new HashSet<>(Set.of(vm.getHostId()));
+tx.migrations().ofVm(vm.getId()).forEach(old -> ids.addAll(old.getInvolvedHostIdsList()));
+return ids;
+}
+
+static void requireEligible(Transaction tx, Host requested, Vm vm) {
     if (requested.getId().equals(vm.getHostId())) {
       throw new DroverException(
           WRONG_STATE,
           "VM '%s' is already on %s; choose another host".formatted(vm.getName(), vm.getHost()));
     }
     Hosts.requireReachable(requested);
-    if (avoided.contains(requested.getId())) {
+    if (hostsWithFilesOf(tx, vm).contains(requested.getId())) {
       throw new DroverException(
           OPERATION_IN_PROGRESS,
           "%s is still cleaning up after an earlier migration of VM '%s'; try again shortly"
               .formatted(requested.getName(), vm.getName()));
     }
-    return requested;
+    
   }
 
   private static String describe(MigrationProgress progress) {

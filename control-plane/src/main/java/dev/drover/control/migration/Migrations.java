@@ -1,5 +1,8 @@
 package dev.drover.control.migration;
 
+import dev.drover.v1.CheckMigrationRequest;
+import dev.drover.v1.MigrationPlan;
+
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.operations.OperationFeed;
@@ -19,7 +22,8 @@ import java.util.concurrent.ConcurrentHashMap;
 /** Starts, cancels and resumes migrations, each of which has its own {@link Coordinator}. */
 public final class Migrations {
   private final Store store;
-  private final Ledger ledger;
+  private final Hosts hosts;
+private final Ledger ledger;
   private final Agents agents;
   private final OperationFeed feed;
   private final Workers workers;
@@ -33,6 +37,7 @@ public final class Migrations {
       OperationFeed feed,
       Workers workers) {
     this.store = store;
+this.hosts = hosts;
     this.ledger = new Ledger(hosts, placements);
     this.agents = agents;
     this.feed = feed;
@@ -46,12 +51,17 @@ public final class Migrations {
 
   public Operation begin(Transaction tx, MigrateVmRequest request) {
     VmRecord record = VmChanges.target(tx, request.getVm(), request.getEtag());
-    Operation operation = ledger.begin(tx, record, request.getHost(), request.getRequestId());
+    Operation operation = ledger.begin(tx, record, request);
     tx.afterCommit(() -> coordinate(operation.getId()));
     return operation;
   }
 
-  /** Asks a running migration to roll back. It may yet turn out to have been handed over. */
+  /** Makes every check that a migration would, and reserves and stores nothing. */
+public MigrationPlan check(CheckMigrationRequest request) {
+return DryRun.of(request, store, hosts, new Preflight(store, agents));
+}
+
+/** Asks a running migration to roll back. It may yet turn out to have been handed over. */
   public void cancel(Transaction tx, Operation operation) {
     String id = operation.getId();
     ledger.advance(tx, id, Steps::cancelled);
@@ -72,8 +82,8 @@ public final class Migrations {
           "migration " + id,
           () -> {
             coordinator.run();
-            coordinators.remove(id);
-          });
+            coordinators.remove(id); });
+workers.start("time-out of migration " + id, coordinator::keepTime);
     }
   }
 }

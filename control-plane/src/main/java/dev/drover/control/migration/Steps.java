@@ -1,5 +1,14 @@
 package dev.drover.control.migration;
 
+import dev.drover.transport.migration.Checks;
+import java.time.Duration;
+import java.time.Instant;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationLimits;
+import java.util.Optional;
+import dev.drover.settings.Durations;
+import com.google.protobuf.util.Timestamps;
+
 import static dev.drover.v1.ErrorReason.MIGRATION_ROLLED_BACK;
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 import static dev.drover.v1.ErrorReason.WRONG_STATE;
@@ -17,14 +26,14 @@ import java.util.List;
  * The steps of a migration. Each function returns the next record, and stores nothing.
  *
  * <pre>
- *          ready         handed over             placement moved
- *  EXPECT ───────▶ SEND ─────────────▶ TAKE_OVER ───────────────▶ CLEAN_UP ──▶ (forgotten)
- *    │              │                                              ▲   ▲    every host involved
- *    │              └──────────── not handed over ─────────────────┘   │    has confirmed
- *    └─────────────────────────── failed, or cancelled ────────────────┘
+ *         passed        ready       handed over          placement moved
+ *  CHECK ───────▶ EXPECT ─────▶ SEND ──────────▶ TAKE_OVER ────────────▶ CLEAN_UP ──▶ (forgotten)
+ *    │              │            │                                        ▲   ▲    every host involved
+ *    │              │            └─────────── not handed over ────────────┘   │    has confirmed
+ *    └──────────────┴────────── failed, cancelled, or out of time ────────────┘
  * </pre>
  *
- * SEND is stored before the source is called, and from then on only the source's outcome leads out
+ * SEND is stored before the source is told to send, and from then on only the source's outcome leads out
  * of it: no time-out, failure or cancel does. So the coordinator never guesses where the VM is.
  */
 final class Steps {
@@ -38,9 +47,21 @@ final class Steps {
         .setSourceHostId(sourceId)
         .setDestinationHostId(destinationId)
         .addInvolvedHostIds(destinationId)
-        .setStep(Step.EXPECT)
-        .build();
-  }
+        .setStep(Step.CHECK).build(); }
+
+/** Sets the limits of a migration that begins now. */
+static MigrationRecord within(MigrationRecord migration, MigrationLimits limits, Instant now) {
+MigrationRecord.Builder limited = migration.toBuilder().setLimits(limits);
+if (limits.hasTimeout()) {
+limited.setDeadline(Timestamps.add(Timestamps.fromMillis(now.toEpochMilli()), limits.getTimeout()));
+}
+return limited.build();
+}
+
+/** Returns what is left of its time-out, if it has one. */
+static Optional<Duration> timeLeft(MigrationRecord migration, Instant now) {
+return migration.hasDeadline() ? Optional.of(Duration.ofMillis(Math.max(0, Timestamps.toMillis(migration.getDeadline()) - now.toEpochMilli()))) : Optional.empty();
+}
 
   static MigrationKey keyOf(MigrationRecord migration) {
     return MigrationKey.newBuilder()
@@ -49,7 +70,14 @@ final class Steps {
         .build();
   }
 
-  /** The destination is ready. A cancel may have come first. */
+  /** The hosts have made their checks. A cancel may have come first. */
+static MigrationRecord checked(MigrationRecord migration, List<MigrationCheck> checks) {
+if (migration.getStep() != Step.CHECK) { return migration; }
+String message = "VM '%s' stays where it is, since a check failed: %s".formatted(migration.getAssignment().getName(), Checks.detailsOf(MigrationCheck.Result.FAILED, checks));
+return Checks.anyFailed(checks) ? rolledBack(migration, new DroverException(MIGRATION_ROLLED_BACK, message).toStatus()) : migration.toBuilder().setStep(Step.EXPECT).build();
+}
+
+/** The destination is ready. A cancel may have come first. */
   static MigrationRecord expected(MigrationRecord migration) {
     return migration.getStep() == Step.EXPECT
         ? migration.toBuilder()
@@ -79,16 +107,23 @@ final class Steps {
               .formatted(name));
     }
     String message = "the migration was cancelled, and VM '%s' stays where it is".formatted(name);
-    return migration.getStep() == Step.EXPECT
-        ? rolledBack(migration, new DroverException(OPERATION_CANCELLED, message).toStatus())
-        : migration.toBuilder().setCancelRequested(true).build();
-  }
+    return calledOff(migration, new DroverException(OPERATION_CANCELLED, message)); }
+
+/** Its time-out has ended. */
+static MigrationRecord timedOut(MigrationRecord migration) {
+Duration allowed = Duration.ofMillis(com.google.protobuf.util.Durations.toMillis(migration.getLimits().getTimeout()));
+String message = "the migration took longer than its --timeout of %s; allow more time or bandwidth".formatted(Durations.format(allowed));
+return calledOff(migration, new DroverException(MIGRATION_ROLLED_BACK, message));
+}
 
   /** The source has given its final word. */
   static MigrationRecord decided(MigrationRecord migration, MigrationOutcome outcome) {
-    return outcome.getHandedOver()
-        ? migration.toBuilder().setStep(Step.TAKE_OVER).setHandedOver(true).build()
-        : rolledBack(migration, outcome.getError());
+    if (outcome.getHandedOver()) {
+return migration.toBuilder().setStep(Step.TAKE_OVER).setHandedOver(true).clearError().build();
+}
+// The source is not told why it is to abort.
+boolean aborted = DroverException.from(outcome.getError()).reason() == OPERATION_CANCELLED;
+return rolledBack(migration, aborted && migration.hasError() ? migration.getError() : outcome.getError());
   }
 
   /** The destination has the VM, and the placement has followed. */
@@ -105,7 +140,16 @@ final class Steps {
     return migration.toBuilder().clearInvolvedHostIds().addAllInvolvedHostIds(others).build();
   }
 
-  private static MigrationRecord rolledBack(MigrationRecord migration, Status error) {
+  /** Once the source may be sending, only it can roll back. The first reason is the one that stays. */
+private static MigrationRecord calledOff(MigrationRecord migration, DroverException why) {
+return switch (migration.getStep()) {
+case CHECK, EXPECT -> rolledBack(migration, why.toStatus());
+case SEND -> migration.getCancelRequested() ? migration : migration.toBuilder().setCancelRequested(true).setError(why.toStatus()).build();
+default -> migration;
+};
+}
+
+private static MigrationRecord rolledBack(MigrationRecord migration, Status error) {
     return migration.toBuilder().setStep(Step.CLEAN_UP).setError(error).build();
   }
 }

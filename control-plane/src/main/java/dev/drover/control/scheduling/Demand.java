@@ -53,11 +53,11 @@ public final class Demand {
         .needing(Capabilities.neededBy(spec));
   }
 
-  /** The demand of a live VM, whose state only the same kind of VMM can read. */
+  /** The demand of a live VM, whose state only the same kind of VMM and CPU can go on from. */
   public static Demand toMove(Vm vm, Host source, String hostId) {
     // A host that has changed its driver no longer tells the version of the VM's.
     String version = source.getDriver() == vm.getDriver() ? source.getVmmVersion() : "";
-    return toCreate(vm.getSpec(), hostId).running(vm.getDriver(), version);
+    return toCreate(vm.getSpec(), hostId).running(vm.getDriver(), version).with(next -> next.cpu = source.getCpu());
   }
 
   /** Adds what a snapshot's memory needs, if it has some. */

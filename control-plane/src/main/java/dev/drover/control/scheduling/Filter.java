@@ -61,7 +61,7 @@ enum Filter {
     return "%s: %s %s".formatted(count, example.getName(), explain(example, demand));
   }
 
-  private boolean passes(Host host, boolean connected, Demand demand) {
+  boolean passes(Host host, boolean connected, Demand demand) {
     return switch (this) {
       case UNREACHABLE -> connected && host.getState() == Host.State.READY;
       case HOST ->

@@ -1,5 +1,7 @@
 package dev.drover.control.scheduling;
 
+import java.util.LinkedHashMap;
+
 import static java.util.Comparator.comparingDouble;
 import static java.util.stream.Collectors.joining;
 
@@ -101,7 +103,16 @@ public final class Fleet {
             : "the least loaded of %d hosts that fit".formatted(fitting.size()));
   }
 
-  private Optional<Filter> firstFailed(Host host, Demand demand) {
+  /** Says all that speaks against a host, in words that follow its name, by the filters' keys. */
+public Map<String, String> objections(Host host, Demand demand) {
+Map<String, String> objections = new LinkedHashMap<>();
+for (Filter filter : Filter.values()) {
+if (!filter.passes(host, connected.test(host.getId()), demand)) { objections.put(filter.key(), filter.explain(host, demand)); }
+}
+return objections;
+}
+
+private Optional<Filter> firstFailed(Host host, Demand demand) {
     return Filter.firstFailed(host, connected.test(host.getId()), demand);
   }
 

@@ -30,7 +30,7 @@ public final class Assignments {
         .addAllNetworks(Networks.of(tx, Holdings.nicsOf(record)))
         .addAllFiles(record.getFilesList())
         .setGuest(record.getGuest())
-        .setProvisioned(record.getProvisioned())
+        .setProvisioned(record.getProvisioned()).setMigrating(record.getMigrating())
         .build();
   }
 }

@@ -25,7 +25,7 @@ import java.util.Locale;
  *                          └──────────────┘ stop, or the guest powers off
  * </pre>
  *
- * STARTING and STOPPING lie on those arrows. RUNNING and PAUSED show as MIGRATING during a move,
+ * STARTING and STOPPING lie on those arrows. A VM shows as MIGRATING during a move,
  * and every state can lead through DELETING to the end.
  */
 public record Command(Operation.Kind kind, Order order) {

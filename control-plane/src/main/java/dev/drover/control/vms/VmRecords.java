@@ -42,7 +42,7 @@ public final class VmRecords {
   static VmRecord moved(VmRecord record, Host host, long epoch, VmReport report) {
     VmRecord.Builder next = on(host, epoch, record);
     String why = "migrated from %s to %s".formatted(record.getVm().getHost(), host.getName());
-    next.getVmBuilder().setScheduling(Scheduling.newBuilder().setSummary(why));
+    next.getVmBuilder().setDriver(host.getDriver()).setScheduling(Scheduling.newBuilder().setSummary(why));
     return observed(next.build(), report);
   }
 

@@ -54,7 +54,7 @@ final class Pause implements Switchover {
       expected = Optional.of(budget.expected(pass));
       switch (verdict.getResult()) {
         case FAILED -> throw new DroverException(ErrorReason.LIMIT_EXCEEDED, verdict.getDetail());
-        case WARNING -> warning = verdict.getDetail();
+        case WARNING -> warning = warning.isEmpty() ? verdict.getDetail() : warning;
         default -> {}
       }
     }

@@ -1,5 +1,7 @@
 package dev.drover.agent.testing;
 
+import dev.drover.agent.vmm.GuestEvent;
+
 import dev.drover.agent.vmm.Equipment;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
@@ -39,7 +41,10 @@ public class FakeDriver implements VmmDriver, Closeable {
   /** Sets the habits of each new VMM. */
   public volatile Consumer<FakeVmm> onLaunch = _ -> {};
 
-  private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
+  /** What each VMM that exits has died of. */
+public volatile Optional<GuestEvent> fatalEvent = Optional.empty();
+
+private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
 
   public FakeVmm latest() {
     return started.getLast();
@@ -50,7 +55,9 @@ public class FakeDriver implements VmmDriver, Closeable {
   }
 
   @Override
-  public Path program() {
+public Optional<GuestEvent> fatalEventIn(String lastWords) { return fatalEvent; }
+
+@Override public Path program() {
     return program;
   }
 

@@ -47,6 +47,10 @@ public class FakeVmm implements Vmm {
   public volatile Checkpoint onRestore = () -> {};
   public volatile boolean loading;
 
+/** That of the latest send. */
+public volatile Switchover switchover;
+
+
   private final ServerSocketChannel api = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
   private final Map<ConsoleDevice, GuestPort> ports = new ConcurrentHashMap<>();
   private volatile GuestState state = GuestState.PAUSED;
@@ -147,7 +151,8 @@ public class FakeVmm implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
-    onSend.run();
+    this.switchover = switchover;
+onSend.run();
     switchover.beforePause();
     beforePause.run();
 
