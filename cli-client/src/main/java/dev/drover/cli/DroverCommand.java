@@ -9,8 +9,10 @@ import dev.drover.cli.device.DeviceCommand;
 import dev.drover.cli.event.EventsCommand;
 import dev.drover.cli.guest.CopyCommand;
 import dev.drover.cli.guest.ExecCommand;
+import dev.drover.cli.host.DrainCommand;
 import dev.drover.cli.host.GcCommand;
 import dev.drover.cli.host.HostCommand;
+import dev.drover.cli.host.RebalanceCommand;
 import dev.drover.cli.image.ImageCommand;
 import dev.drover.cli.image.PullCommand;
 import dev.drover.cli.invocation.Invocation;
@@ -32,6 +34,7 @@ import dev.drover.cli.vm.MigrateCommand;
 import dev.drover.cli.vm.ResizeCommand;
 import dev.drover.cli.vm.SignalCommand;
 import dev.drover.cli.vm.StatusCommand;
+import dev.drover.cli.vm.UpdateCommand;
 import dev.drover.cli.vm.VmCommand;
 import dev.drover.settings.Spelling;
 import java.util.Optional;
@@ -77,6 +80,7 @@ final class DroverCommand {
                     .addSubcommand(new ListCommand(invocation))
                     .addSubcommand(new InspectCommand(invocation))
                     .addSubcommand(new StatusCommand(invocation))
+                    .addSubcommand(new UpdateCommand(invocation))
                     .addSubcommand(new MigrateCommand(invocation))
                     .addSubcommand(new ResizeCommand(invocation))
                     .addSubcommand(DeviceCommand.commandLine(invocation))
@@ -91,7 +95,10 @@ final class DroverCommand {
                     .addSubcommand(new CoreDumpCommand(invocation))
                     .addSubcommand(new CloneCommand(invocation))
                     .addSubcommand(new RestoreCommand(invocation)))
-            .addSubcommand(new HostCommand(invocation))
+            .addSubcommand(
+                new CommandLine(new HostCommand(invocation))
+                    .addSubcommand(new DrainCommand(invocation)))
+            .addSubcommand(new RebalanceCommand(invocation))
             .addSubcommand(new NetworkCommand(invocation))
             .addSubcommand(
                 new CommandLine(new ImageCommand(invocation))

@@ -1,8 +1,5 @@
 package dev.drover.cli;
 
-import dev.drover.v1.CheckMigrationRequest;
-import dev.drover.v1.MigrationPlan;
-
 import com.google.protobuf.Message;
 import com.google.protobuf.TextFormat;
 import com.google.protobuf.util.Durations;
@@ -11,6 +8,7 @@ import dev.drover.transport.hardware.Changes;
 import dev.drover.transport.hardware.Devices;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.AttachDeviceRequest;
+import dev.drover.v1.CheckMigrationRequest;
 import dev.drover.v1.Counters;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
@@ -29,6 +27,7 @@ import dev.drover.v1.ListDevicesResponse;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc.OperationServiceImplBase;
@@ -66,8 +65,8 @@ final class FakeVms extends VmServiceImplBase {
 
   final Script<DumpCoreRequest, DumpCoreResponse> dumps = new Script<>();
   final Script<CheckMigrationRequest, MigrationPlan> plans = new Script<>();
-volatile String migrationWarning = "";
-volatile Counters counters = Counters.getDefaultInstance();
+  volatile String migrationWarning = "";
+  volatile Counters counters = Counters.getDefaultInstance();
   volatile Launch launch = Launch.getDefaultInstance();
 
   private final NavigableMap<String, Vm> vms = new ConcurrentSkipListMap<>();
@@ -235,17 +234,19 @@ volatile Counters counters = Counters.getDefaultInstance();
   }
 
   @Override
-public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
-plans.answer(request, reply);
-}
+  public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
+    plans.answer(request, reply);
+  }
 
-@Override public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
+  @Override
+  public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
     var progress =
         MigrationProgress.newBuilder()
             .setPhase(MigrationProgress.Phase.COPYING_DISKS)
             .setSourceHost(find(request.getVm()).getHost())
             .setDestinationHost(request.getHost())
-            .setWarning(migrationWarning).setPause(Durations.fromMillis(35));
+            .setWarning(migrationWarning)
+            .setPause(Durations.fromMillis(35));
     reply.onNext(
         begin(request, success(add(request.getVm(), request.getHost())).setMigration(progress)));
   }

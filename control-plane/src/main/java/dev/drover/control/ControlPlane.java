@@ -24,6 +24,7 @@ import dev.drover.control.garbage.BlobCollector;
 import dev.drover.control.garbage.GarbageCollector;
 import dev.drover.control.guest.Guests;
 import dev.drover.control.hosts.Agents;
+import dev.drover.control.hosts.HostChanges;
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.images.BlobFetcher;
@@ -40,6 +41,8 @@ import dev.drover.control.networks.Leases;
 import dev.drover.control.networks.Networks;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.pulls.Pulls;
+import dev.drover.control.relocation.Rebalancer;
+import dev.drover.control.relocation.Relocations;
 import dev.drover.control.snapshots.Copiers;
 import dev.drover.control.snapshots.Exports;
 import dev.drover.control.snapshots.Imports;
@@ -56,6 +59,7 @@ import dev.drover.control.vms.VmClones;
 import dev.drover.control.vms.VmCreates;
 import dev.drover.control.vms.VmReports;
 import dev.drover.control.vms.VmRestores;
+import dev.drover.control.vms.VmUpdates;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.tls.Caller;
 import dev.drover.transport.tls.Credentials;
@@ -102,7 +106,9 @@ final class ControlPlane implements AutoCloseable {
     this.timeScale = timeScale;
     agents = new Agents(store, dialer, timeScale);
     var links = new HostLinks();
-    var hosts = new Hosts(store, links);
+    SchedulerSettings scheduler = settings.scheduler();
+    var hosts = new Hosts(store, links, scheduler.packs());
+    var hostChanges = new HostChanges(hosts);
     var feed = new OperationFeed(store);
 
     var leases = new Leases(links);
@@ -113,6 +119,8 @@ final class ControlPlane implements AutoCloseable {
     var restores = new VmRestores(placements, changes);
     var reports = new VmReports(placements, changes, restores, feed);
     var migrations = new Migrations(store, hosts, placements, agents, feed, workers);
+    var relocations = new Relocations(store, hosts, hostChanges, migrations);
+    var rebalancer = new Rebalancer(store, hosts, relocations, scheduler.rebalanceThreshold());
     var relay = new ConsoleRelay(store, agents, timeScale);
 
     web = serveWeb(settings, authority, relay, timeScale);
@@ -146,6 +154,7 @@ final class ControlPlane implements AutoCloseable {
 
     store.listen(feed::onEvent);
     store.listen(pending::onEvent);
+    store.listen(relocations::onEvent);
     store.listen(pulls::onEvent);
     store.listen(collector::onEvent);
     store.update(Catalogue::fillInKinds);
@@ -158,6 +167,7 @@ final class ControlPlane implements AutoCloseable {
             new VmApi(
                 store,
                 changes,
+                new VmUpdates(hosts, placements, pending),
                 pulls,
                 migrations,
                 starts,
@@ -166,7 +176,7 @@ final class ControlPlane implements AutoCloseable {
                 feed,
                 streams),
             new NetworkApi(store, new Networks(links)),
-            new HostApi(store, enrollment, garbage),
+            new HostApi(store, enrollment, garbage, hostChanges, relocations, rebalancer),
             new ImageApi(store, images, pulls, feed, validator, streams),
             new SnapshotApi(
                 store,
@@ -177,7 +187,8 @@ final class ControlPlane implements AutoCloseable {
                 new Imports(store, agents, intake, fetcher, validator::check),
                 validator,
                 streams),
-            new OperationApi(store, changes, restores, pulls, migrations, copiers, feed, streams),
+            new OperationApi(
+                store, changes, restores, pulls, migrations, relocations, copiers, feed, streams),
             new EventApi(store, streams),
             new GuestApi(new Guests(store, agents, timeScale), validator, streams),
             new ConsoleApi(relay, new LogRelay(store, agents), tokens, streams));
@@ -209,6 +220,10 @@ final class ControlPlane implements AutoCloseable {
           collector.retryNow();
         });
     migrations.resume();
+    relocations.start(workers);
+    if (scheduler.autoRebalance()) {
+      rebalancer.automate(workers, scheduler.rebalanceCooldown());
+    }
   }
 
   /** Stops without disturbing a guest or losing an operation: the next start goes on from here. */

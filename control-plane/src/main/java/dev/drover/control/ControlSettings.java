@@ -31,7 +31,8 @@ record ControlSettings(
     Duration unreachableAfter,
     Duration gcInterval,
     @Nullable String webListen,
-    @Nullable Boolean webAnonymous) {
+    @Nullable Boolean webAnonymous,
+    SchedulerSettings scheduler) {
   static final Path DEFAULT_FILE = Path.of("/etc/drover/control.yaml");
 
   private static final Duration DEFAULT_HEARTBEAT = Duration.ofSeconds(3);
@@ -47,7 +48,8 @@ record ControlSettings(
       @Nullable Duration unreachableAfter,
       @Nullable Duration gcInterval,
       @Nullable String webListen,
-      @Nullable Boolean webAnonymous) {
+      @Nullable Boolean webAnonymous,
+      @Nullable SchedulerSettings scheduler) {
     this.dataDir = requireNonNullElse(dataDir, Path.of("/var/lib/drover-control"));
     this.listen = requireNonNullElse(listen, new Address("127.0.0.1", 7470));
     this.advertise = List.copyOf(requireNonNullElse(advertise, List.of(this.listen)));
@@ -64,6 +66,7 @@ record ControlSettings(
     this.gcInterval = requireNonNullElse(gcInterval, Duration.ofHours(1));
     this.webListen = webListen;
     this.webAnonymous = webAnonymous;
+    this.scheduler = requireNonNullElse(scheduler, SchedulerSettings.DEFAULTS);
     var _ = web();
     checkAdvertised(this.advertise);
     checkTimes(this.heartbeatInterval, this.unreachableAfter);
@@ -76,7 +79,7 @@ record ControlSettings(
   /** Reads {@code file} or, with none given, the default file if there is one. */
   static ControlSettings load(@Nullable Path file) {
     if (file == null && Files.notExists(DEFAULT_FILE)) {
-      return new ControlSettings(null, null, null, null, null, null, null, null);
+      return new ControlSettings(null, null, null, null, null, null, null, null, null);
     }
     return SettingsFile.read(requireNonNullElse(file, DEFAULT_FILE), ControlSettings.class);
   }

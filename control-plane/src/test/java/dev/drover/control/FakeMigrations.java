@@ -1,22 +1,15 @@
 package dev.drover.control;
 
-import dev.drover.agent.v1.CheckArrivalRequest;
-import dev.drover.agent.v1.CheckArrivalResponse;
-import java.util.concurrent.CopyOnWriteArrayList;
-import java.util.List;
-import dev.drover.v1.MigrationCheck;
-import dev.drover.v1.MigrationEstimate;
-import dev.drover.agent.v1.SurveyRequest;
-import dev.drover.agent.v1.SurveyResponse;
-import com.google.protobuf.Message;
-
 import static dev.drover.v1.ErrorReason.OPERATION_CANCELLED;
 
 import com.google.protobuf.Duration;
+import com.google.protobuf.Message;
 import com.google.protobuf.util.Durations;
 import dev.drover.agent.v1.AbortRequest;
 import dev.drover.agent.v1.AbortResponse;
 import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.CheckArrivalRequest;
+import dev.drover.agent.v1.CheckArrivalResponse;
 import dev.drover.agent.v1.ConcludeRequest;
 import dev.drover.agent.v1.ConcludeResponse;
 import dev.drover.agent.v1.ExpectRequest;
@@ -26,17 +19,25 @@ import dev.drover.agent.v1.MigrationOutcome;
 import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.SendRequest;
 import dev.drover.agent.v1.SendResponse;
+import dev.drover.agent.v1.SurveyRequest;
+import dev.drover.agent.v1.SurveyResponse;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.Calls;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationEstimate;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.MigrationProgress.Phase;
 import dev.drover.v1.Vm;
 import io.grpc.stub.StreamObserver;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 
-/** An agent's part in migrations, with the checkpoints survey, expect, copy, outcome and conclude. */
+/**
+ * An agent's part in migrations, with the checkpoints survey, expect, copy, outcome and conclude.
+ */
 final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase {
   static final Duration PAUSE = Durations.fromMillis(42);
 
@@ -46,29 +47,39 @@ final class FakeMigrations extends MigrationServiceGrpc.MigrationServiceImplBase
   final Map<MigrationKey, Assignment> expected = new ConcurrentHashMap<>();
 
   final List<Message> heard = new CopyOnWriteArrayList<>();
-volatile SurveyResponse survey = SurveyResponse.newBuilder().setEstimate(MigrationEstimate.newBuilder().setDiskBytes(1000)).build();
-volatile List<MigrationCheck> arrivalChecks = List.of();
-volatile Vm.State arrivalState = Vm.State.RUNNING;
+  volatile SurveyResponse survey =
+      SurveyResponse.newBuilder()
+          .setEstimate(MigrationEstimate.newBuilder().setDiskBytes(1000))
+          .build();
+  volatile List<MigrationCheck> arrivalChecks = List.of();
+  volatile Vm.State arrivalState = Vm.State.RUNNING;
 
-FakeMigrations(FakeAgent agent, Guests guests) {
+  FakeMigrations(FakeAgent agent, Guests guests) {
     this.agent = agent;
     this.guests = guests;
   }
 
   @Override
-public void survey(SurveyRequest request, StreamObserver<SurveyResponse> reply) {
-Calls.unary(reply, () -> { agent.checkpoints.pass("survey"); return survey; });
-}
+  public void survey(SurveyRequest request, StreamObserver<SurveyResponse> reply) {
+    Calls.unary(
+        reply,
+        () -> {
+          agent.checkpoints.pass("survey");
+          return survey;
+        });
+  }
 
-@Override
-public void checkArrival(CheckArrivalRequest request, StreamObserver<CheckArrivalResponse> reply) {
-heard.add(request);
-Calls.unary(reply, CheckArrivalResponse.newBuilder().addAllChecks(arrivalChecks)::build);
-}
-
-@Override public void expect(ExpectRequest request, StreamObserver<ExpectResponse> reply) {
+  @Override
+  public void checkArrival(
+      CheckArrivalRequest request, StreamObserver<CheckArrivalResponse> reply) {
     heard.add(request);
-Assignment vm = request.getAssignment();
+    Calls.unary(reply, CheckArrivalResponse.newBuilder().addAllChecks(arrivalChecks)::build);
+  }
+
+  @Override
+  public void expect(ExpectRequest request, StreamObserver<ExpectResponse> reply) {
+    heard.add(request);
+    Assignment vm = request.getAssignment();
     Calls.unary(
         reply,
         () -> {
@@ -85,7 +96,8 @@ Assignment vm = request.getAssignment();
         reply,
         stream -> {
           heard.add(request);
-MigrationKey key = request.getKey(); MigrationProgress.Builder progress =
+          MigrationKey key = request.getKey();
+          MigrationProgress.Builder progress =
               MigrationProgress.newBuilder().setPhase(Phase.COPYING_DISKS);
           stream.send(SendResponse.newBuilder().setProgress(progress).build());
           stream.send(SendResponse.newBuilder().setProgress(progress.setDiskBytes(4096)).build());

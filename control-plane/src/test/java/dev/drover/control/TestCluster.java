@@ -77,6 +77,7 @@ import java.time.Instant;
 import java.time.InstantSource;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.function.Function;
 import java.util.stream.Stream;
 import org.awaitility.Awaitility;
 import org.awaitility.core.ThrowingRunnable;
@@ -106,6 +107,7 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   private Duration gcInterval = Duration.ofHours(1);
   private volatile Duration skipped = Duration.ZERO;
   private String webListen = "off";
+  private SchedulerSettings scheduler = SchedulerSettings.DEFAULTS;
   private Path directory;
   private Store store;
   private ControlPlane plane;
@@ -159,6 +161,16 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
   void collectOften() throws IOException {
     gcInterval = Duration.ofMillis(100);
     restart();
+  }
+
+  void restartWith(SchedulerSettings settings) throws IOException {
+    scheduler = settings;
+    restart();
+  }
+
+  /** Looks at one consistent moment of the store. */
+  <T> T read(Function<Transaction, T> query) {
+    return store.read(query);
   }
 
   /** Moves the store's clock on. */
@@ -371,7 +383,8 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
             unreachableAfter,
             gcInterval,
             webListen,
-            null);
+            null,
+            scheduler);
     store =
         Store.open(
             Store.sqlite(directory.resolve("drover.db")),
@@ -426,8 +439,10 @@ final class TestCluster implements BeforeEachCallback, AfterEachCallback {
               .map(migration -> migration.getAssignment().getSpec());
       Room held =
           Stream.concat(placed.stream().map(Holdings::roomOf), arriving.map(Rooms::of))
+              .map(room -> Rooms.countedOn(host, room))
               .reduce(Room.getDefaultInstance(), Rooms::plus);
       assertThat(host.getAllocated()).as("room held on " + host.getName()).isEqualTo(held);
+      assertThat(held.getDiskBytes()).isLessThanOrEqualTo(host.getCapacity().getDiskBytes());
       assertThat(host.getVmCount()).isEqualTo(placed.size());
       assertThat(held.getCpus()).isLessThanOrEqualTo(host.getCapacity().getCpus());
       assertThat(held.getMemoryBytes()).isLessThanOrEqualTo(host.getCapacity().getMemoryBytes());

@@ -1,35 +1,35 @@
 package dev.drover.e2e;
 
-import dev.drover.v1.CancelOperationRequest;
+import static dev.drover.transport.testing.Failures.assertFails;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.protobuf.util.Durations;
 import dev.drover.e2e.harness.Cluster;
-import dev.drover.v1.Device;
-import dev.drover.transport.files.DurableFiles;
-import dev.drover.v1.ErrorReason;
-import org.junit.jupiter.api.extension.ExtendWith;
-import java.nio.file.Files;
+import dev.drover.e2e.harness.Console;
 import dev.drover.e2e.harness.GuestAgent;
+import dev.drover.e2e.harness.Programs;
+import dev.drover.e2e.harness.SharedCluster;
+import dev.drover.e2e.harness.Vms;
+import dev.drover.transport.files.DurableFiles;
+import dev.drover.v1.CancelOperationRequest;
+import dev.drover.v1.Device;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.HostDisk;
-import java.io.IOException;
-import java.util.Iterator;
 import dev.drover.v1.MigrateVmRequest;
 import dev.drover.v1.MigrationLimits;
 import dev.drover.v1.MigrationProgress;
+import dev.drover.v1.MigrationProgress.Phase;
 import dev.drover.v1.Operation;
+import dev.drover.v1.Vm;
+import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
-import dev.drover.e2e.harness.Programs;
+import java.util.Iterator;
 import java.util.Random;
-import dev.drover.e2e.harness.SharedCluster;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
-import dev.drover.v1.Vm;
-import dev.drover.e2e.harness.Vms;
-import static java.nio.charset.StandardCharsets.UTF_8;
-import static org.assertj.core.api.Assertions.assertThat;
-import static dev.drover.transport.testing.Failures.assertFails;
-
-import dev.drover.e2e.harness.Console;
-import dev.drover.v1.MigrationProgress.Phase;
-import com.google.protobuf.util.Durations;
+import org.junit.jupiter.api.extension.ExtendWith;
 
 @ExtendWith(SharedCluster.class)
 class MigrationOptionsIT {
@@ -90,7 +90,8 @@ class MigrationOptionsIT {
   void aSharedDiskIsNotCopiedAndSurvivesARollback() throws IOException {
     Path own = Files.write(cluster.sharedDirectory("host-1").resolve("own.raw"), new byte[4096]);
     vms.create(Vms.demo("web", "host-1", sharedDisk(own)).setStart(false));
-    assertThat(migrate("--dry-run").out()).containsPattern("devices +failed +on host-2.*allow-list");
+    assertThat(migrate("--dry-run").out())
+        .containsPattern("devices +failed +on host-2.*allow-list");
     migrate().failed(1, "on host-2", "allow-list");
     vms.detach("web", "san");
 
@@ -106,7 +107,7 @@ class MigrationOptionsIT {
       assertThat(migrate("--dry-run").succeeded()).contains("'san' is there, with 32 MiB");
 
       // By then the destination's VMM has the disk open too.
-migrate("--bandwidth", "100K", "--timeout", "3s").failed(1, "--timeout");
+      migrate("--bandwidth", "100K", "--timeout", "3s").failed(1, "--timeout");
       Operation done = vms.finish(vms.startMigration("web").next());
 
       assertThat(done.getMigration().getDiskBytes()).isLessThan(noise.length);
@@ -123,7 +124,8 @@ migrate("--bandwidth", "100K", "--timeout", "3s").failed(1, "--timeout");
 
   private Programs.Result migrate(String... options) {
     return cluster.drover(
-        Stream.concat(Stream.of("vm", "migrate", "web"), Stream.of(options)).toArray(String[]::new));
+        Stream.concat(Stream.of("vm", "migrate", "web"), Stream.of(options))
+            .toArray(String[]::new));
   }
 
   private Operation followTo(Phase phase, MigrateVmRequest.Builder request) {

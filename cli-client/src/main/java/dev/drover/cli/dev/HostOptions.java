@@ -15,10 +15,10 @@ import picocli.CommandLine.Spec;
 /** The options of {@code dev up}, which describe the hosts that it makes. */
 final class HostOptions {
   /** A host's own directory for devices and exports, beside its settings. */
-static final Path SHARED = Path.of("shared");
+  static final Path SHARED = Path.of("shared");
 
-/** The directory that all hosts allow, as if it were shared storage. It is the user's to make. */
-private static final Path STORAGE = Path.of("../../storage");
+  /** The directory that all hosts allow, as if it were shared storage. It is the user's to make. */
+  private static final Path STORAGE = Path.of("../../storage");
 
   private static final int MAX_HOSTS = 32;
 

@@ -37,7 +37,7 @@ import picocli.CommandLine.Spec;
       "Add a device to a running or stopped VM, for good. The kinds, with their options:",
       "",
       "  disk         --size SIZE | --path PATH [--shared]",
-"               [--read-only] [--bandwidth SIZE] [--ops N]",
+      "               [--read-only] [--bandwidth SIZE] [--ops N]",
       "  net          --network NAME [--address IP] | --bridge NAME",
       "               [--mac MAC] [--bandwidth SIZE] [--ops N]",
       "  fs           --path PATH [--tag TAG]",
@@ -49,7 +49,7 @@ import picocli.CommandLine.Spec;
       "  vhost-user   --socket PATH --type N --queue-size N...",
       "",
       "A path or socket must be absolute and on its host's allow-list. It ties the VM to that host,",
-"though a VM with a shared disk can migrate.",
+      "though a VM with a shared disk can migrate.",
       ""
     },
     footer = {

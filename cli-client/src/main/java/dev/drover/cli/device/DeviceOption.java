@@ -1,7 +1,5 @@
 package dev.drover.cli.device;
 
-import static java.lang.foreign.ValueLayout.ADDRESS;
-
 import dev.drover.settings.Choices;
 import java.util.List;
 import picocli.CommandLine.Model.OptionSpec;
@@ -12,7 +10,7 @@ enum DeviceOption {
   SIZE("SIZE", "The size of a new, empty disk."),
   PATH("PATH", "The file, directory or device on the VM's host."),
   SHARED("", "The path is the same disk on each host, so the VM can migrate without it."),
-READ_ONLY("", "Let the guest only read the disk."),
+  READ_ONLY("", "Let the guest only read the disk."),
   BANDWIDTH("SIZE", "The most bytes each second."),
   OPS("N", "The most requests or frames each second."),
   NETWORK("NAME", "A managed network."),

@@ -45,7 +45,9 @@ public enum DeviceKind {
         switch (this) {
           case DISK -> {
             fields.require("size", "path");
-if (fields.has("size")) { fields.refuse("shared", "is only for a disk with a path"); }
+            if (fields.has("size")) {
+              fields.refuse("shared", "is only for a disk with a path");
+            }
             yield fields.has("size")
                 ? device.setDisk(dataDisk(fields))
                 : device.setHostDisk(hostDisk(fields));
@@ -92,7 +94,10 @@ if (fields.has("size")) { fields.refuse("shared", "is only for a disk with a pat
 
   private static HostDisk hostDisk(Fields fields) {
     var disk =
-        HostDisk.newBuilder().setPath(fields.text("path")).setShared(fields.flag("shared")).setReadOnly(fields.flag("read-only"));
+        HostDisk.newBuilder()
+            .setPath(fields.text("path"))
+            .setShared(fields.flag("shared"))
+            .setReadOnly(fields.flag("read-only"));
     rateLimit(fields).ifPresent(disk::setRateLimit);
     return disk.build();
   }

@@ -16,7 +16,7 @@ public final class OperationWatch {
   private final Stdio stdio;
   private Operation operation;
   private String announced = "";
-private String warned = "";
+  private String warned = "";
 
   public OperationWatch(Invocation invocation, Operation operation) {
     this.cluster = invocation.cluster();
@@ -39,7 +39,7 @@ private String warned = "";
   }
 
   /** Returns the operation once it has ended, in whatever way. */
-  Operation awaitEnd() {
+  public Operation awaitEnd() {
     var service = OperationServiceGrpc.newStub(cluster.channel());
     var request = WatchOperationRequest.newBuilder().setOperation(operation.getId()).build();
     Reconnection reconnection = cluster.reconnection();
@@ -70,11 +70,11 @@ private String warned = "";
   }
 
   private void showProgress() {
-String warning = operation.getMigration().getWarning();
-if (!warning.isEmpty() && !warning.equals(warned)) {
-warned = warning;
-stdio.notice("Warning: " + warning);
-}
+    String warning = operation.getMigration().getWarning();
+    if (!warning.isEmpty() && !warning.equals(warned)) {
+      warned = warning;
+      stdio.notice("Warning: " + warning);
+    }
     Progress.of(operation)
         .ifPresentOrElse(
             this::show,

@@ -28,6 +28,8 @@ record Progress(String step, String amount) {
           Optional.of(operation.getTransfer())
               .filter(Progress::isUnderWay)
               .map(transfer -> of(operation.getTargetName(), transfer));
+      case RELOCATION ->
+          Optional.of(new Progress(operation.getTargetName() + ": " + operation.getMessage(), ""));
       case PROGRESS_NOT_SET -> Optional.empty();
     };
   }
@@ -39,7 +41,12 @@ record Progress(String step, String amount) {
                 migration.getSourceHost(),
                 migration.getDestinationHost(),
                 Choices.format(migration.getPhase()).replace('-', ' ')),
-        "(%ssent %s of disk, %s of memory, %s/s)".formatted(passOf(migration), Text.size(migration.getDiskBytes()), Text.size(migration.getMemoryBytes()), Text.size(migration.getBytesPerSecond())));
+        "(%ssent %s of disk, %s of memory, %s/s)"
+            .formatted(
+                passOf(migration),
+                Text.size(migration.getDiskBytes()),
+                Text.size(migration.getMemoryBytes()),
+                Text.size(migration.getBytesPerSecond())));
   }
 
   private static Progress of(String target, PullProgress pull) {
@@ -59,11 +66,16 @@ record Progress(String step, String amount) {
   }
 
   private static String passOf(MigrationProgress migration) {
-int pass = switch (migration.getPhase()) { case COPYING_DISKS -> migration.getDiskPass(); case COPYING_MEMORY -> migration.getMemoryPass(); default -> 0; };
-return pass == 0 ? "" : "pass %d, ".formatted(pass);
-}
+    int pass =
+        switch (migration.getPhase()) {
+          case COPYING_DISKS -> migration.getDiskPass();
+          case COPYING_MEMORY -> migration.getMemoryPass();
+          default -> 0;
+        };
+    return pass == 0 ? "" : "pass %d, ".formatted(pass);
+  }
 
-/** What a clone or a restore does after its transfer, its message tells. */
+  /** What a clone or a restore does after its transfer, its message tells. */
   private static boolean isUnderWay(TransferProgress transfer) {
     return transfer.getDoneBytes() < transfer.getTotalBytes();
   }

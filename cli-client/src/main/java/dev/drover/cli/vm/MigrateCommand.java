@@ -1,26 +1,25 @@
 package dev.drover.cli.vm;
 
-import java.util.concurrent.Callable;
-import dev.drover.v1.CheckMigrationRequest;
-import dev.drover.transport.streams.ClientStream;
+import com.google.protobuf.util.Durations;
 import dev.drover.cli.connection.Cluster;
-import dev.drover.settings.DataSize;
-import java.time.Duration;
 import dev.drover.cli.invocation.Invocation;
+import dev.drover.cli.invocation.Usage;
+import dev.drover.cli.operation.OperationWatch;
+import dev.drover.cli.operation.Waiting;
+import dev.drover.cli.output.Text;
+import dev.drover.settings.DataSize;
+import dev.drover.transport.streams.ClientStream;
+import dev.drover.v1.CheckMigrationRequest;
 import dev.drover.v1.MigrateVmRequest;
 import dev.drover.v1.MigrationLimits;
 import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.MigrationProgress;
-import org.jspecify.annotations.Nullable;
 import dev.drover.v1.Operation;
-import dev.drover.cli.operation.OperationWatch;
-import dev.drover.cli.output.Text;
-import dev.drover.cli.invocation.Usage;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmServiceGrpc;
-import dev.drover.cli.operation.Waiting;
-
-import com.google.protobuf.util.Durations;
+import java.time.Duration;
+import java.util.concurrent.Callable;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.ExitCode;
 import picocli.CommandLine.Mixin;
@@ -112,7 +111,8 @@ public final class MigrateCommand implements Callable<Integer> {
     var request = CheckMigrationRequest.newBuilder().setVm(vm).setHost(host).setLimits(limits);
     // Not the usual deadline: each host gets a minute to answer.
     MigrationPlan plan =
-        VmServiceGrpc.newBlockingStub(invocation.cluster().channel()).checkMigration(request.build());
+        VmServiceGrpc.newBlockingStub(invocation.cluster().channel())
+            .checkMigration(request.build());
     invocation.printer().one(plan, PlanText::of);
     return plan.getPossible() ? ExitCode.OK : ExitCode.SOFTWARE;
   }
@@ -143,7 +143,8 @@ public final class MigrateCommand implements Callable<Integer> {
   }
 
   private static String summary(Vm vm, MigrationProgress progress) {
-    String route = "from %s to %s".formatted(progress.getSourceHost(), progress.getDestinationHost());
+    String route =
+        "from %s to %s".formatted(progress.getSourceHost(), progress.getDestinationHost());
     String disk = Text.size(progress.getDiskBytes());
     return progress.getCold()
         ? "%s moved cold %s: sent %s of disk".formatted(vm.getName(), route, disk)

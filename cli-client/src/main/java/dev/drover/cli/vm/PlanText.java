@@ -1,13 +1,13 @@
 package dev.drover.cli.vm;
 
-import dev.drover.settings.Choices;
 import dev.drover.cli.output.Column;
-import java.util.List;
+import dev.drover.cli.output.Table;
+import dev.drover.cli.output.Text;
+import dev.drover.settings.Choices;
 import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationEstimate;
 import dev.drover.v1.MigrationPlan;
-import dev.drover.cli.output.Table;
-import dev.drover.cli.output.Text;
+import java.util.List;
 
 /** The answer to {@code vm migrate --dry-run}, for people. */
 final class PlanText {

@@ -6,6 +6,7 @@ import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.pulls.Pulls;
+import dev.drover.control.relocation.Relocations;
 import dev.drover.control.snapshots.Copiers;
 import dev.drover.control.store.Page;
 import dev.drover.control.store.Store;
@@ -30,6 +31,7 @@ public final class OperationApi extends OperationServiceImplBase {
   private final VmRestores restores;
   private final Pulls pulls;
   private final Migrations migrations;
+  private final Relocations relocations;
   private final Copiers copiers;
   private final OperationFeed feed;
   private final OpenStreams streams;
@@ -40,6 +42,7 @@ public final class OperationApi extends OperationServiceImplBase {
       VmRestores restores,
       Pulls pulls,
       Migrations migrations,
+      Relocations relocations,
       Copiers copiers,
       OperationFeed feed,
       OpenStreams streams) {
@@ -48,6 +51,7 @@ public final class OperationApi extends OperationServiceImplBase {
     this.restores = restores;
     this.pulls = pulls;
     this.migrations = migrations;
+    this.relocations = relocations;
     this.copiers = copiers;
     this.feed = feed;
     this.streams = streams;
@@ -94,10 +98,11 @@ public final class OperationApi extends OperationServiceImplBase {
       case RESTORE_VM -> restores.cancel(tx, operation);
       case PULL_IMAGE -> pulls.cancel(tx, operation);
       case MIGRATE_VM -> migrations.cancel(tx, operation);
+      case DRAIN_HOST, REBALANCE -> relocations.cancel(tx, operation);
       default ->
           throw cannotCancel(
               operation,
-              "only a pull, a create, a clone, a restore, a copy or a migration can be; wait for it");
+              "only a pull, a create, a clone, a restore, a copy, a migration, a drain or a rebalance can be; wait for it");
     }
     return tx.operations().get(operation.getId());
   }

@@ -1,8 +1,5 @@
 package dev.drover.control.api;
 
-import dev.drover.v1.CheckMigrationRequest;
-import dev.drover.v1.MigrationPlan;
-
 import com.google.protobuf.Message;
 import dev.drover.control.changes.Reconfigurations;
 import dev.drover.control.machines.Machines;
@@ -15,8 +12,12 @@ import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.vms.Command;
 import dev.drover.control.vms.VmChanges;
+import dev.drover.control.vms.VmUpdates;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.AttachDeviceRequest;
+import dev.drover.v1.BatchCreateVmsRequest;
+import dev.drover.v1.BatchCreateVmsResponse;
+import dev.drover.v1.CheckMigrationRequest;
 import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.CloneVmResponse;
 import dev.drover.v1.Counters;
@@ -34,6 +35,7 @@ import dev.drover.v1.ListDevicesResponse;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.Operation;
 import dev.drover.v1.PauseVmRequest;
 import dev.drover.v1.PressPowerButtonRequest;
@@ -46,6 +48,7 @@ import dev.drover.v1.SendNmiRequest;
 import dev.drover.v1.SendNmiResponse;
 import dev.drover.v1.StartVmRequest;
 import dev.drover.v1.StopVmRequest;
+import dev.drover.v1.UpdateVmRequest;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmServiceGrpc.VmServiceImplBase;
 import io.grpc.stub.StreamObserver;
@@ -55,6 +58,7 @@ import java.util.function.BiFunction;
 public final class VmApi extends VmServiceImplBase {
   private final Store store;
   private final VmChanges changes;
+  private final VmUpdates updates;
   private final Pulls pulls;
   private final Migrations migrations;
   private final Starts starts;
@@ -66,6 +70,7 @@ public final class VmApi extends VmServiceImplBase {
   public VmApi(
       Store store,
       VmChanges changes,
+      VmUpdates updates,
       Pulls pulls,
       Migrations migrations,
       Starts starts,
@@ -75,6 +80,7 @@ public final class VmApi extends VmServiceImplBase {
       OpenStreams streams) {
     this.store = store;
     this.changes = changes;
+    this.updates = updates;
     this.pulls = pulls;
     this.migrations = migrations;
     this.starts = starts;
@@ -87,6 +93,27 @@ public final class VmApi extends VmServiceImplBase {
   @Override
   public void createVm(CreateVmRequest request, StreamObserver<Operation> reply) {
     Calls.unary(reply, () -> pulls.createVm(request));
+  }
+
+  @Override
+  public void batchCreateVms(
+      BatchCreateVmsRequest request, StreamObserver<BatchCreateVmsResponse> reply) {
+    Calls.unary(reply, () -> pulls.createVms(request));
+  }
+
+  @Override
+  public void updateVm(UpdateVmRequest request, StreamObserver<Vm> reply) {
+    Calls.unary(
+        reply,
+        () ->
+            store.write(
+                tx ->
+                    tx.requests()
+                        .once(
+                            request.getRequestId(),
+                            request,
+                            Vm.parser(),
+                            () -> updates.update(tx, request))));
   }
 
   @Override
@@ -163,11 +190,12 @@ public final class VmApi extends VmServiceImplBase {
   }
 
   @Override
-public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
-Calls.unary(reply, () -> migrations.check(request));
-}
+  public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
+    Calls.unary(reply, () -> migrations.check(request));
+  }
 
-@Override public void cloneVm(CloneVmRequest request, StreamObserver<CloneVmResponse> reply) {
+  @Override
+  public void cloneVm(CloneVmRequest request, StreamObserver<CloneVmResponse> reply) {
     Calls.unary(reply, () -> starts.cloneVm(request));
   }
 

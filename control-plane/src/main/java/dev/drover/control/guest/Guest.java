@@ -1,10 +1,9 @@
 package dev.drover.control.guest;
 
-import static java.util.Objects.requireNonNullElseGet;
-
 import static dev.drover.v1.ErrorReason.GUEST_FAILED;
 import static dev.drover.v1.ErrorReason.RESOURCE_NOT_FOUND;
 import static dev.drover.v1.ErrorReason.TIMED_OUT;
+import static java.util.Objects.requireNonNullElseGet;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.v1.AskGuestRequest;
@@ -34,8 +33,8 @@ final class Guest {
 
   private static final Duration ANSWER_LIMIT = Duration.ofMinutes(2);
 
-/** A migration holds commands back until it has an outcome, and has a time-out of its own. */
-private static final Duration ANSWER_LIMIT_WHILE_MIGRATING = Duration.ofDays(30);
+  /** A migration holds commands back until it has an outcome, and has a time-out of its own. */
+  private static final Duration ANSWER_LIMIT_WHILE_MIGRATING = Duration.ofDays(30);
 
   /** For the placement to follow a VM that has left its host. */
   private static final Duration MOVE_LIMIT = Duration.ofSeconds(30);
@@ -96,8 +95,11 @@ private static final Duration ANSWER_LIMIT_WHILE_MIGRATING = Duration.ofDays(30)
 
   private AskGuestResponse deliver(AskGuestRequest request) {
     Pace pace = null;
-while (true) { Vm vm = vm(); requireSameBoot(vm);
-Duration limit = vm.getState() == Vm.State.MIGRATING ? ANSWER_LIMIT_WHILE_MIGRATING : ANSWER_LIMIT;
+    while (true) {
+      Vm vm = vm();
+      requireSameBoot(vm);
+      Duration limit =
+          vm.getState() == Vm.State.MIGRATING ? ANSWER_LIMIT_WHILE_MIGRATING : ANSWER_LIMIT;
       try {
         AskGuestResponse response =
             agents.call(vm.getHostId(), limit, host -> askOnce(host, vm, request));
@@ -110,10 +112,12 @@ Duration limit = vm.getState() == Vm.State.MIGRATING ? ANSWER_LIMIT_WHILE_MIGRAT
         return response;
       } catch (DroverException e) {
         if (e.reason() != RESOURCE_NOT_FOUND) {
-          throw e; } }
-// It counts from when the VM has left, however long the command was held before that.
-pace = requireNonNullElseGet(pace, () -> new Pace(timeScale.apply(MOVE_LIMIT)));
-if (!pace.pause()) {
+          throw e;
+        }
+      }
+      // It counts from when the VM has left, however long the command was held before that.
+      pace = requireNonNullElseGet(pace, () -> new Pace(timeScale.apply(MOVE_LIMIT)));
+      if (!pace.pause()) {
         throw new DroverException(
             TIMED_OUT,
             "host '%s' does not have VM '%s'; see 'drover vm inspect %2$s', and try again"

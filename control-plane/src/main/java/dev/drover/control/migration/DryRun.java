@@ -1,28 +1,27 @@
 package dev.drover.control.migration;
 
-import java.util.ArrayList;
-import dev.drover.control.vms.Assignments;
-import dev.drover.v1.CheckMigrationRequest;
-import dev.drover.transport.migration.Checks;
-import dev.drover.settings.Choices;
-import dev.drover.settings.DataSize;
+import dev.drover.control.hosts.Hosts;
+import dev.drover.control.records.VmRecord;
 import dev.drover.control.scheduling.Decision;
 import dev.drover.control.scheduling.Demand;
-import dev.drover.transport.hardware.Devices;
-import dev.drover.transport.errors.DroverException;
-import dev.drover.v1.Host;
-import dev.drover.control.hosts.Hosts;
-import java.util.List;
-import java.util.Map;
-import dev.drover.v1.MigrationCheck;
-import dev.drover.v1.MigrationPlan;
-import java.util.Optional;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
-import dev.drover.v1.Vm;
-
+import dev.drover.control.vms.Assignments;
+import dev.drover.settings.Choices;
+import dev.drover.settings.DataSize;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Devices;
+import dev.drover.transport.migration.Checks;
+import dev.drover.v1.CheckMigrationRequest;
+import dev.drover.v1.Host;
+import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationCheck.Kind;
-import dev.drover.control.records.VmRecord;
+import dev.drover.v1.MigrationPlan;
+import dev.drover.v1.Vm;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 
 /**
  * One migration that is only checked. Where {@link Ledger#begin} stops at the first obstacle, this
@@ -37,7 +36,8 @@ final class DryRun {
           "capabilities", Kind.DEVICES,
           "mtu", Kind.NETWORKS,
           "cpus", Kind.ROOM,
-          "memory", Kind.ROOM);
+          "memory", Kind.ROOM,
+"disk", Kind.DISK_SPACE);
 
   private final Hosts hosts;
   private final CheckMigrationRequest request;
@@ -121,7 +121,8 @@ final class DryRun {
             (filter, why) ->
                 checks.add(
                     Checks.failed(
-                        KINDS_BY_FILTER.getOrDefault(filter, Kind.HOST), host.getName() + " " + why)));
+                        KINDS_BY_FILTER.getOrDefault(filter, Kind.HOST),
+                        host.getName() + " " + why)));
     checks.add(
         Checks.passed(
             Kind.ROOM,

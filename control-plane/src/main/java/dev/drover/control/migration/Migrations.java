@@ -1,8 +1,5 @@
 package dev.drover.control.migration;
 
-import dev.drover.v1.CheckMigrationRequest;
-import dev.drover.v1.MigrationPlan;
-
 import dev.drover.control.hosts.Agents;
 import dev.drover.control.hosts.Hosts;
 import dev.drover.control.operations.OperationFeed;
@@ -13,7 +10,9 @@ import dev.drover.control.store.Transaction;
 import dev.drover.control.tasks.Workers;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.VmChanges;
+import dev.drover.v1.CheckMigrationRequest;
 import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.Operation;
 import java.util.Map;
 import java.util.Optional;
@@ -23,7 +22,7 @@ import java.util.concurrent.ConcurrentHashMap;
 public final class Migrations {
   private final Store store;
   private final Hosts hosts;
-private final Ledger ledger;
+  private final Ledger ledger;
   private final Agents agents;
   private final OperationFeed feed;
   private final Workers workers;
@@ -37,7 +36,7 @@ private final Ledger ledger;
       OperationFeed feed,
       Workers workers) {
     this.store = store;
-this.hosts = hosts;
+    this.hosts = hosts;
     this.ledger = new Ledger(hosts, placements);
     this.agents = agents;
     this.feed = feed;
@@ -57,11 +56,11 @@ this.hosts = hosts;
   }
 
   /** Makes every check that a migration would, and reserves and stores nothing. */
-public MigrationPlan check(CheckMigrationRequest request) {
-return DryRun.of(request, store, hosts, new Preflight(store, agents));
-}
+  public MigrationPlan check(CheckMigrationRequest request) {
+    return DryRun.of(request, store, hosts, new Preflight(store, agents));
+  }
 
-/** Asks a running migration to roll back. It may yet turn out to have been handed over. */
+  /** Asks a running migration to roll back. It may yet turn out to have been handed over. */
   public void cancel(Transaction tx, Operation operation) {
     String id = operation.getId();
     ledger.advance(tx, id, Steps::cancelled);
@@ -82,8 +81,9 @@ return DryRun.of(request, store, hosts, new Preflight(store, agents));
           "migration " + id,
           () -> {
             coordinator.run();
-            coordinators.remove(id); });
-workers.start("time-out of migration " + id, coordinator::keepTime);
+            coordinators.remove(id);
+          });
+      workers.start("time-out of migration " + id, coordinator::keepTime);
     }
   }
 }

@@ -1,31 +1,30 @@
 package dev.drover.control.migration;
 
-import dev.drover.control.hosts.Agents;
-import java.util.ArrayList;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.CheckArrivalRequest;
 import dev.drover.agent.v1.CheckArrivalResponse;
-import dev.drover.transport.migration.Checks;
-import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
-import java.util.HashMap;
-import dev.drover.v1.Host;
-import dev.drover.v1.ImageFile;
-import java.util.List;
-import java.util.Map;
-import dev.drover.v1.MigrationCheck;
-import dev.drover.v1.MigrationEstimate;
-import dev.drover.v1.MigrationLimits;
 import dev.drover.agent.v1.MigrationServiceGrpc;
-import java.util.Optional;
-import io.grpc.Status;
-import dev.drover.control.store.Store;
 import dev.drover.agent.v1.SurveyRequest;
 import dev.drover.agent.v1.SurveyResponse;
+import dev.drover.control.hosts.Agents;
+import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
-
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.migration.Checks;
+import dev.drover.v1.Host;
+import dev.drover.v1.ImageFile;
+import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationCheck.Kind;
 import dev.drover.v1.MigrationCheck.Result;
+import dev.drover.v1.MigrationEstimate;
+import dev.drover.v1.MigrationLimits;
+import io.grpc.Status;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
 
 /** The checks for which the hosts are asked. A migration and its dry run make the same. */
 final class Preflight {
@@ -113,7 +112,9 @@ final class Preflight {
         .map(
             check ->
                 check.getResult() == Result.FAILED && !check.getDetail().contains("'" + host + "'")
-                    ? check.toBuilder().setDetail("on %s: %s".formatted(host, check.getDetail())).build()
+                    ? check.toBuilder()
+                        .setDetail("on %s: %s".formatted(host, check.getDetail()))
+                        .build()
                     : check)
         .toList();
   }

@@ -19,6 +19,8 @@ import dev.drover.control.tasks.Workers;
 import dev.drover.control.vms.VmCreates;
 import dev.drover.settings.ImageSource;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.BatchCreateVmsRequest;
+import dev.drover.v1.BatchCreateVmsResponse;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.Event;
 import dev.drover.v1.Image;
@@ -96,11 +98,32 @@ public final class Pulls {
 
   /** Creates a VM, after pulling its image if that is named by a source and has to be. */
   public Operation createVm(CreateVmRequest request) {
+    return Operations.begin(
+        store, request.getRequestId(), storable(request), tx -> beginCreate(tx, request));
+  }
+
+  /** Creates all of the VMs or none. A retry returns their operations as they are now. */
+  public BatchCreateVmsResponse createVms(BatchCreateVmsRequest batch) {
     Message logged =
-        request.hasPull()
-            ? request.toBuilder().setPull(storable(request.getPull())).build()
-            : request;
-    return Operations.begin(store, request.getRequestId(), logged, tx -> beginCreate(tx, request));
+        batch.toBuilder()
+            .clearRequests()
+            .addAllRequests(batch.getRequestsList().stream().map(Pulls::storable).toList())
+            .build();
+    return store.write(
+        tx -> {
+          BatchCreateVmsResponse first =
+              tx.requests()
+                  .once(
+                      batch.getRequestId(),
+                      logged,
+                      BatchCreateVmsResponse.parser(),
+                      () -> beginCreates(tx, batch));
+          var now = BatchCreateVmsResponse.newBuilder();
+          first
+              .getOperationsList()
+              .forEach(begun -> now.addOperations(tx.operations().get(begun.getId())));
+          return now.build();
+        });
   }
 
   /** Pulls the image that a new VM's operation waits for, and then has that go on. */
@@ -133,6 +156,23 @@ public final class Pulls {
         .from(pull.getSource())
         .ifPresent(image -> operation.setTargetId(image.getId()).setTargetName(image.getName()));
     return enqueue(tx, Operations.save(tx, operation), pull, request.getOptions());
+  }
+
+  private BatchCreateVmsResponse beginCreates(Transaction tx, BatchCreateVmsRequest batch) {
+    var begun = BatchCreateVmsResponse.newBuilder();
+    for (CreateVmRequest request : batch.getRequestsList()) {
+      try {
+        if (!request.getRequestId().isEmpty()) {
+          throw new DroverException(INVALID_REQUEST, "give the request id to the whole batch");
+        }
+        begun.addOperations(
+            beginCreate(tx, request.toBuilder().setRequestId(batch.getRequestId()).build()));
+      } catch (DroverException e) {
+        throw e.withContext(
+            "no VM was made, because of requests[%d]".formatted(begun.getOperationsCount()));
+      }
+    }
+    return begun.build();
   }
 
   private Operation beginCreate(Transaction tx, CreateVmRequest request) {
@@ -192,6 +232,12 @@ public final class Pulls {
   /** Not even a hash of the credentials is stored, since a weak password can be found from one. */
   public static PullOptions storable(PullOptions options) {
     return options.toBuilder().clearCredentials().build();
+  }
+
+  private static CreateVmRequest storable(CreateVmRequest request) {
+    return request.hasPull()
+        ? request.toBuilder().setPull(storable(request.getPull())).build()
+        : request;
   }
 
   private static DroverException credentialsLost(PullRecord pull) {

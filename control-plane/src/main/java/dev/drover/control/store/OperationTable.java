@@ -8,6 +8,7 @@ import dev.drover.v1.ResourceKind;
 import java.time.Instant;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 
 /** The operations, running and ended. */
 public final class OperationTable extends ResourceTable<Operation> {
@@ -25,6 +26,10 @@ public final class OperationTable extends ResourceTable<Operation> {
       listing.where("end_time = 0");
     }
     return listing.page(request, _ -> true);
+  }
+
+  public Optional<Operation> newestOn(String targetId) {
+    return where("target_id = ? ORDER BY created DESC LIMIT 1", targetId).stream().findFirst();
   }
 
   public List<Operation> running() {

@@ -5,9 +5,11 @@ import java.time.Instant;
 /** One consistent view of the store. It can change the store only inside {@link Store#write}. */
 public final class Transaction {
   private final Session session;
+  private final BlobIndex blobIndex;
 
-  Transaction(Session session) {
+  Transaction(Session session, BlobIndex blobIndex) {
     this.session = session;
+    this.blobIndex = blobIndex;
   }
 
   /** Returns the time of the transaction, which all its changes share. */
@@ -56,7 +58,7 @@ public final class Transaction {
   }
 
   public BlobTable blobs() {
-    return new BlobTable(session);
+    return new BlobTable(session, blobIndex);
   }
 
   public DiscardTable discards() {

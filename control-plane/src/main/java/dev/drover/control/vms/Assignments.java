@@ -30,7 +30,8 @@ public final class Assignments {
         .addAllNetworks(Networks.of(tx, Holdings.nicsOf(record)))
         .addAllFiles(record.getFilesList())
         .setGuest(record.getGuest())
-        .setProvisioned(record.getProvisioned()).setMigrating(record.getMigrating())
+        .setProvisioned(record.getProvisioned())
+        .setMigrating(record.getMigrating())
         .build();
   }
 }

@@ -1,7 +1,7 @@
 package dev.drover.agent.blobs;
-import dev.drover.agent.peers.Throttle;
 
 import dev.drover.agent.peers.PeerChannels;
+import dev.drover.agent.peers.Throttle;
 import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.agent.v1.Peer;
 import dev.drover.transport.blocks.BlobDigest;

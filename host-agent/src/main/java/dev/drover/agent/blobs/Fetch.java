@@ -1,7 +1,7 @@
 package dev.drover.agent.blobs;
-import dev.drover.agent.peers.Throttle;
 
 import com.google.protobuf.MessageLite;
+import dev.drover.agent.peers.Throttle;
 import dev.drover.v1.TransferProgress;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -16,7 +16,6 @@ import org.jspecify.annotations.Nullable;
  * generous of them, and is interrupted when the last has left.
  */
 final class Fetch {
-  
 
   private static final long LONGEST_NAP_NANOS = Duration.ofMillis(100).toNanos();
 

@@ -17,6 +17,7 @@ import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.ThreadLocalRandom;
+import java.util.function.LongSupplier;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
 
@@ -32,6 +33,7 @@ public final class SyncClient {
   private final BlobStore blobs;
   private final Topology topology;
   private final Outbox outbox;
+  private final LongSupplier freeDiskBytes;
   private Duration retryDelay = FIRST_RETRY_DELAY;
   private String lastProblem = "";
 
@@ -44,13 +46,15 @@ public final class SyncClient {
       VmRegistry vms,
       BlobStore blobs,
       Topology topology,
-      Outbox outbox) {
+      Outbox outbox,
+      LongSupplier freeDiskBytes) {
     this.control = control;
     this.host = host;
     this.vms = vms;
     this.blobs = blobs;
     this.topology = topology;
     this.outbox = outbox;
+    this.freeDiskBytes = freeDiskBytes;
   }
 
   /** Connects, and connects again after each failure, until the thread is interrupted. */
@@ -82,7 +86,11 @@ public final class SyncClient {
       var _ = outbox.take(Duration.ZERO);
       stream.send(
           SyncRequest.newBuilder()
-              .setHello(host.toBuilder().addAllVms(vms.reports()).setBlobs(blobs.inventory()))
+              .setHello(
+                  host.toBuilder()
+                      .addAllVms(vms.reports())
+                      .setBlobs(blobs.inventory())
+                      .setFreeDiskBytes(freeDiskBytes.getAsLong()))
               .build());
       Duration interval =
           Duration.ofNanos(
@@ -112,11 +120,14 @@ public final class SyncClient {
 
   private void report(ClientStream<SyncResponse, SyncRequest> stream, Duration interval) {
     try (stream) {
+      long lastBeat = System.nanoTime();
       while (true) {
-        Outbox.Batch batch = outbox.take(interval);
-        if (batch.isEmpty()) {
-          stream.send(
-              SyncRequest.newBuilder().setHeartbeat(Heartbeat.getDefaultInstance()).build());
+        Outbox.Batch batch = outbox.take(interval.minusNanos(System.nanoTime() - lastBeat));
+        // Also while there are reports, since it tells the free space.
+        if (System.nanoTime() - lastBeat >= interval.toNanos()) {
+          lastBeat = System.nanoTime();
+          var heartbeat = Heartbeat.newBuilder().setFreeDiskBytes(freeDiskBytes.getAsLong());
+          stream.send(SyncRequest.newBuilder().setHeartbeat(heartbeat).build());
         }
         if (batch.blobsChanged()) {
           stream.send(SyncRequest.newBuilder().setBlobs(blobs.inventory()).build());

@@ -1,16 +1,16 @@
 package dev.drover.agent.migration;
 
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CopyOnWriteArrayList;
 import dev.drover.agent.vm.Departure;
 import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
 import dev.drover.v1.ErrorReason;
-import java.util.concurrent.Future;
+import java.time.Duration;
 import java.util.List;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import java.util.concurrent.TimeUnit;
 
 /**
  * Calls a migration off, now or later. That takes its turn with the handover, so an alarm never
@@ -35,7 +35,8 @@ final class Alarms implements AutoCloseable {
 
   void raiseAfter(Duration delay, String why) {
     var timer =
-        new CompletableFuture<Boolean>().completeOnTimeout(true, delay.toNanos(), TimeUnit.NANOSECONDS);
+        new CompletableFuture<Boolean>()
+            .completeOnTimeout(true, delay.toNanos(), TimeUnit.NANOSECONDS);
     timers.add(timer);
     var _ = timer.thenRunAsync(() -> abort(why), Thread::startVirtualThread);
   }

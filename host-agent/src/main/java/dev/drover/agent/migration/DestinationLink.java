@@ -1,15 +1,13 @@
 package dev.drover.agent.migration;
 
-import dev.drover.agent.v1.SendRequest;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.Commit;
 import dev.drover.agent.v1.ConsoleHistory;
 import dev.drover.agent.v1.DiskBlocks;
-import dev.drover.agent.v1.MigrationKey;
 import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.Prepare;
+import dev.drover.agent.v1.SendRequest;
 import dev.drover.agent.v1.TransferRequest;
 import dev.drover.agent.v1.TransferResponse;
 import dev.drover.agent.vmm.Machine;
@@ -32,23 +30,33 @@ final class DestinationLink implements AutoCloseable {
   private final ManagedChannel channel;
   private final ClientStream<TransferResponse, TransferRequest> stream;
   private final String name;
-private final Traffic traffic;
+  private final Traffic traffic;
   private final VmmPipe vmm;
   private final Packer packer = new Packer(1);
   private final Mailbox<TransferResponse> answers;
   private final AtomicLong vmmBytes = new AtomicLong();
   private final AtomicLong vmmAllowance;
 
-  DestinationLink(ManagedChannel channel, SendRequest order, Machine machine, Traffic traffic, Tripwire tripwire) {
+  DestinationLink(
+      ManagedChannel channel,
+      SendRequest order,
+      Machine machine,
+      Traffic traffic,
+      Tripwire tripwire) {
     vmmAllowance = new AtomicLong(MAX_COPIES_OF_MEMORY * machine.memoryBytes());
     this.channel = channel;
     this.traffic = traffic;
-name = order.getDestination().getName();
+    name = order.getDestination().getName();
     stream = ClientStream.open(MigrationServiceGrpc.newStub(channel)::transfer);
     vmm = new VmmPipe(tripwire, this::sendVmmBytes);
     answers = new Mailbox<>(tripwire);
     tripwire.closeOnTrip(this::close);
-    deliver(TransferRequest.newBuilder().setOpen(order.getKey()).setShape(machine.shape()).setCold(order.getCold()).build());
+    deliver(
+        TransferRequest.newBuilder()
+            .setOpen(order.getKey())
+            .setShape(machine.shape())
+            .setCold(order.getCold())
+            .build());
     var _ = tripwire.fork(this::dispatch);
   }
 
@@ -85,7 +93,7 @@ name = order.getDestination().getName();
   /** Returns once the destination has taken the VM over. */
   void commit() {
     // The guest is waiting, so this pays no heed to the bandwidth.
-deliver(TransferRequest.newBuilder().setCommit(Commit.getDefaultInstance()).build());
+    deliver(TransferRequest.newBuilder().setCommit(Commit.getDefaultInstance()).build());
     await(TransferResponse.KindCase.RESUMED);
   }
 
@@ -108,12 +116,14 @@ deliver(TransferRequest.newBuilder().setCommit(Commit.getDefaultInstance()).buil
   }
 
   private void send(TransferRequest.Builder request) {
-TransferRequest message = request.build();
-traffic.admit(message);
-deliver(message);
-}
+    TransferRequest message = request.build();
+    traffic.admit(message);
+    deliver(message);
+  }
 
-private void deliver(TransferRequest message) { try { stream.send(message);
+  private void deliver(TransferRequest message) {
+    try {
+      stream.send(message);
     } catch (DroverException e) {
       throw blame(e);
     }
@@ -137,7 +147,7 @@ private void deliver(TransferRequest message) { try { stream.send(message);
           response != null;
           response = stream.receive()) {
         traffic.count(response);
-if (response.hasVmm()) {
+        if (response.hasVmm()) {
           vmm.incoming().put(response.getVmm());
         } else {
           answers.put(response);

@@ -1,9 +1,7 @@
 package dev.drover.agent.migration;
 
-import java.util.Optional;
-import dev.drover.agent.paths.SharedDisk;
-
 import com.google.protobuf.ByteString;
+import dev.drover.agent.paths.SharedDisk;
 import dev.drover.agent.v1.DiskBlocks;
 import dev.drover.agent.v1.Prepare;
 import dev.drover.agent.v1.Prepared;
@@ -20,12 +18,12 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.transport.streams.ServerStream;
 import dev.drover.v1.ErrorReason;
-import dev.drover.v1.MachineShape;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 
 /**
@@ -52,7 +50,13 @@ final class IncomingMigration {
             bytes -> reply(TransferResponse.newBuilder().setVmm(ByteString.copyFrom(bytes))));
   }
 
-  void run(String sourceId, TransferRequest open) throws IOException { MovingGuest guest = arrival.begin(epoch, sourceId, open.getCold() ? Optional.empty() : Optional.of(open.getShape()), tripwire::trip);
+  void run(String sourceId, TransferRequest open) throws IOException {
+    MovingGuest guest =
+        arrival.begin(
+            epoch,
+            sourceId,
+            open.getCold() ? Optional.empty() : Optional.of(open.getShape()),
+            tripwire::trip);
     tripwire.onTrip(stream::fail);
     stream.whenEnded(
         () ->
@@ -83,8 +87,10 @@ final class IncomingMigration {
       files.add(SparseFile.openForWriting(guest.machine().resolve(disk.file()), disk.sizeBytes()));
       disks.put(disk.name(), new BlockReceiver(files.getLast()));
     }
-    for (SharedDisk disk : guest.sharedDisks()) { disk.dropCache(); }
-CompletableFuture<Void> memory = tripwire.fork(() -> receiveMemory(guest.process()));
+    for (SharedDisk disk : guest.sharedDisks()) {
+      disk.dropCache();
+    }
+    CompletableFuture<Void> memory = tripwire.fork(() -> receiveMemory(guest.process()));
     while (true) {
       TransferRequest request = stream.expect("the copy was whole");
       switch (request.getKindCase()) {
@@ -113,8 +119,15 @@ CompletableFuture<Void> memory = tripwire.fork(() -> receiveMemory(guest.process
   }
 
   private void receiveMemory(Optional<VmmProcess> process) throws InterruptedException {
-if (process.isPresent()) { try { process.get().vmm().receive(vmm); } catch (IOException e) { throw process.get().explain(e); } }
-vmm.incoming().end(); }
+    if (process.isPresent()) {
+      try {
+        process.get().vmm().receive(vmm);
+      } catch (IOException e) {
+        throw process.get().explain(e);
+      }
+    }
+    vmm.incoming().end();
+  }
 
   private void receiveBlocks(DiskBlocks blocks) throws IOException {
     BlockReceiver disk = disks.get(blocks.getDisk());

@@ -1,8 +1,8 @@
 package dev.drover.agent.migration;
 
+import dev.drover.settings.TimeScale;
 import java.time.Duration;
 import java.util.Optional;
-import dev.drover.settings.TimeScale;
 
 /** Counts a VMM's passes over memory, and tells when they have stopped getting shorter. */
 final class MemoryPasses {

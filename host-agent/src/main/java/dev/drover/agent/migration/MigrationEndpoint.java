@@ -1,13 +1,10 @@
 package dev.drover.agent.migration;
 
-import dev.drover.agent.v1.CheckArrivalRequest;
-import dev.drover.agent.v1.CheckArrivalResponse;
-import dev.drover.agent.v1.SurveyRequest;
-import dev.drover.agent.v1.SurveyResponse;
-
 import dev.drover.agent.peers.PeerChannels;
 import dev.drover.agent.v1.AbortRequest;
 import dev.drover.agent.v1.AbortResponse;
+import dev.drover.agent.v1.CheckArrivalRequest;
+import dev.drover.agent.v1.CheckArrivalResponse;
 import dev.drover.agent.v1.ConcludeRequest;
 import dev.drover.agent.v1.ConcludeResponse;
 import dev.drover.agent.v1.ExpectRequest;
@@ -17,6 +14,8 @@ import dev.drover.agent.v1.MigrationOutcome;
 import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.SendRequest;
 import dev.drover.agent.v1.SendResponse;
+import dev.drover.agent.v1.SurveyRequest;
+import dev.drover.agent.v1.SurveyResponse;
 import dev.drover.agent.v1.TransferRequest;
 import dev.drover.agent.v1.TransferResponse;
 import dev.drover.agent.vm.ManagedVm;
@@ -60,20 +59,28 @@ public final class MigrationEndpoint extends MigrationServiceGrpc.MigrationServi
   }
 
   @Override
-public void survey(SurveyRequest request, StreamObserver<SurveyResponse> observer) {
-Calls.unary(observer, () -> Survey.of(vms.resolve(request.getVmId()).footprint(), request, limits.scale()));
-}
+  public void survey(SurveyRequest request, StreamObserver<SurveyResponse> observer) {
+    Calls.unary(
+        observer,
+        () -> Survey.of(vms.resolve(request.getVmId()).footprint(), request, limits.scale()));
+  }
 
-@Override
-public void checkArrival(CheckArrivalRequest request, StreamObserver<CheckArrivalResponse> observer) {
-Calls.unary(observer, () -> CheckArrivalResponse.newBuilder().addAllChecks(vms.checkArrival(request)).build());
-}
+  @Override
+  public void checkArrival(
+      CheckArrivalRequest request, StreamObserver<CheckArrivalResponse> observer) {
+    Calls.unary(
+        observer,
+        () -> CheckArrivalResponse.newBuilder().addAllChecks(vms.checkArrival(request)).build());
+  }
 
-@Override public void expect(ExpectRequest request, StreamObserver<ExpectResponse> observer) {
+  @Override
+  public void expect(ExpectRequest request, StreamObserver<ExpectResponse> observer) {
     Calls.unary(
         observer,
         () -> {
-          vms.expect(request.getAssignment(), request.getSourceHostId()).arrival().makeReady(request.getBandwidthBytes());
+          vms.expect(request.getAssignment(), request.getSourceHostId())
+              .arrival()
+              .makeReady(request.getBandwidthBytes());
           return ExpectResponse.getDefaultInstance();
         });
   }

@@ -1,31 +1,30 @@
 package dev.drover.agent.migration;
 
-import dev.drover.v1.ConsoleDevice;
 import dev.drover.agent.console.ConsoleHub;
-import dev.drover.v1.ConsoleOutput;
+import dev.drover.agent.peers.PeerChannels;
+import dev.drover.agent.v1.MigrationOutcome;
+import dev.drover.agent.v1.Peer;
+import dev.drover.agent.v1.SendRequest;
+import dev.drover.agent.vm.ManagedVm;
+import dev.drover.agent.vm.MovingGuest;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.VmmProcess;
+import dev.drover.settings.Durations;
 import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
-import java.io.EOFException;
-import java.util.EnumMap;
+import dev.drover.v1.ConsoleDevice;
+import dev.drover.v1.ConsoleOutput;
 import dev.drover.v1.ErrorReason;
+import dev.drover.v1.MigrationProgress;
+import dev.drover.v1.MigrationProgress.Phase;
+import java.io.EOFException;
 import java.io.IOException;
+import java.time.Duration;
+import java.util.EnumMap;
+import java.util.Map;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
-import dev.drover.agent.vmm.Machine;
-import dev.drover.agent.vm.ManagedVm;
-import java.util.Map;
-import dev.drover.agent.v1.MigrationOutcome;
-import dev.drover.v1.MigrationProgress;
-import dev.drover.agent.vm.MovingGuest;
-import org.jspecify.annotations.Nullable;
-import java.util.Optional;
-import dev.drover.agent.v1.Peer;
-import dev.drover.agent.peers.PeerChannels;
-import dev.drover.agent.v1.SendRequest;
-import dev.drover.agent.vmm.VmmProcess;
-
-import dev.drover.v1.MigrationProgress.Phase;
-import dev.drover.settings.Durations;
 
 /** The source's work in one migration, from the first disk block to the outcome. */
 final class OutgoingMigration {

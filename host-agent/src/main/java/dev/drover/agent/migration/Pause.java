@@ -1,26 +1,26 @@
 package dev.drover.agent.migration;
 
-import java.util.concurrent.atomic.AtomicBoolean;
+import com.google.protobuf.util.Durations;
 import dev.drover.agent.vm.Departure;
-import dev.drover.transport.errors.DroverException;
-import java.time.Duration;
-import dev.drover.v1.ErrorReason;
-import java.io.IOException;
+import dev.drover.agent.vm.MovingGuest;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Switchover;
+import dev.drover.settings.TimeScale;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ErrorReason;
 import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationLimits;
 import dev.drover.v1.MigrationProgress;
-import dev.drover.agent.vm.MovingGuest;
+import java.io.IOException;
+import java.time.Duration;
 import java.util.Optional;
-import dev.drover.agent.vmm.Switchover;
-import dev.drover.settings.TimeScale;
-
-import com.google.protobuf.util.Durations;
+import java.util.concurrent.atomic.AtomicBoolean;
 
 /** Leads up to the pause of a guest that has a VMM, and keeps that within its budget. */
 final class Pause implements Switchover {
   /** The migration's parts that the pause works with. */
-  record Parts(Departure departure, long epoch, DiskMirror disks, ProgressFeed feed, Alarms alarms) {}
+  record Parts(
+      Departure departure, long epoch, DiskMirror disks, ProgressFeed feed, Alarms alarms) {}
 
   private final Parts parts;
   private final MovingGuest guest;

@@ -1,17 +1,16 @@
 package dev.drover.agent.migration;
 
-import dev.drover.transport.migration.Checks;
-import java.time.Duration;
-import dev.drover.v1.MigrationCheck;
-import dev.drover.v1.MigrationLimits;
-import java.util.Optional;
-import dev.drover.settings.TimeScale;
-import dev.drover.agent.vmm.VmmTimeouts;
-
-import dev.drover.v1.MigrationCheck.Kind;
-import dev.drover.settings.Durations;
-import java.time.temporal.ChronoUnit;
 import com.google.common.collect.Comparators;
+import dev.drover.agent.vmm.VmmTimeouts;
+import dev.drover.settings.Durations;
+import dev.drover.settings.TimeScale;
+import dev.drover.transport.migration.Checks;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationCheck.Kind;
+import dev.drover.v1.MigrationLimits;
+import java.time.Duration;
+import java.time.temporal.ChronoUnit;
+import java.util.Optional;
 
 /**
  * Decides how a running guest's pause is spent, and whether it can be afforded.
@@ -104,7 +103,8 @@ record PauseBudget(Optional<Duration> most, TimeScale scale) {
 
   /** Returns the pause after which a migration is rolled back, whatever was expected. */
   Duration limit(long diskBytes) {
-    return most.orElse(scale.apply(LAST_RESORT.plus(LAST_RESORT_PER_GIB.multipliedBy(diskBytes >> 30))));
+    return most.orElse(
+        scale.apply(LAST_RESORT.plus(LAST_RESORT_PER_GIB.multipliedBy(diskBytes >> 30))));
   }
 
   String explainOverrun(long diskBytes) {

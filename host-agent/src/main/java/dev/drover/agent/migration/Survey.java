@@ -1,19 +1,18 @@
 package dev.drover.agent.migration;
 
-import dev.drover.transport.migration.Checks;
-import dev.drover.transport.errors.DroverException;
-import dev.drover.agent.vm.Footprint;
-import java.io.IOException;
-import dev.drover.v1.MigrationEstimate;
-import java.util.Optional;
+import com.google.protobuf.util.Durations;
 import dev.drover.agent.paths.SharedDisk;
 import dev.drover.agent.v1.SurveyRequest;
 import dev.drover.agent.v1.SurveyResponse;
+import dev.drover.agent.vm.Footprint;
 import dev.drover.settings.TimeScale;
-
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.migration.Checks;
 import dev.drover.v1.MigrationCheck.Kind;
+import dev.drover.v1.MigrationEstimate;
 import dev.drover.v1.MigrationEstimate.ChangeTracking;
-import com.google.protobuf.util.Durations;
+import java.io.IOException;
+import java.util.Optional;
 
 /** The source's checks and its estimate, for which it changes nothing. */
 final class Survey {
@@ -47,7 +46,8 @@ final class Survey {
     PauseBudget budget = PauseBudget.of(request.getLimits(), scale);
     estimate.setPause(Durations.fromNanos(budget.expected(disks.expectedScan()).toNanos()));
     if (!vm.machine().ownDisks().isEmpty()) {
-      estimate.setChangeTracking(disks.reflinks() ? ChangeTracking.REFLINKS : ChangeTracking.HASHES);
+      estimate.setChangeTracking(
+          disks.reflinks() ? ChangeTracking.REFLINKS : ChangeTracking.HASHES);
     }
     return survey.addChecks(budget.judge(disks.expectedScan(), disks.expectedScan())).build();
   }

@@ -1,9 +1,8 @@
 package dev.drover.agent.migration;
 
-import java.time.Duration;
-import dev.drover.agent.peers.Throttle;
-
 import com.google.protobuf.MessageLite;
+import dev.drover.agent.peers.Throttle;
+import java.time.Duration;
 
 /** Measures the bytes of a migration's stream in both directions, and keeps them within a limit. */
 final class Traffic {

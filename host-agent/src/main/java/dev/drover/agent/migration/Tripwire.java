@@ -1,18 +1,14 @@
 package dev.drover.agent.migration;
 
-import java.util.concurrent.ExecutionException;
-import java.util.concurrent.TimeoutException;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import dev.drover.settings.Durations;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.v1.ErrorReason;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Future;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;

@@ -73,11 +73,12 @@ final class LinuxNetworks implements HostNetworks {
   }
 
   @Override
-public void check(List<Port> ports) throws IOException, InterruptedException {
-exclusively(() -> wiring.admit(tapsFor(ports), tools.links()));
-}
+  public void check(List<Port> ports) throws IOException, InterruptedException {
+    exclusively(() -> wiring.admit(tapsFor(ports), tools.links()));
+  }
 
-@Override public void announce(String vmId) {
+  @Override
+  public void announce(String vmId) {
     for (Tap tap : tapsOf(vmId)) {
       announcer.announce(tap, () -> tapsOf(vmId).contains(tap));
     }

@@ -7,15 +7,15 @@ import java.util.Map;
 /** Connects the NICs of this host's VMs. Any thread may call, and every call can be repeated. */
 public interface Switchboard {
   /**
-   * Gives a VM exactly these ports, each with a tap that is up and filtered, for a VMM to open. With
-   * none, nothing of the VM is left. If this throws, the VM has the ports that it had.
+   * Gives a VM exactly these ports, each with a tap that is up and filtered, for a VMM to open.
+   * With none, nothing of the VM is left. If this throws, the VM has the ports that it had.
    */
   void connect(String vmId, List<Port> ports) throws IOException, InterruptedException;
 
   /** Refuses ports whose bridges or networks this host cannot offer, and changes nothing. */
-void check(List<Port> ports) throws IOException, InterruptedException;
+  void check(List<Port> ports) throws IOException, InterruptedException;
 
-/** Tells the networks that a VM's NICs are here now. A failure is only logged. */
+  /** Tells the networks that a VM's NICs are here now. A failure is only logged. */
   void announce(String vmId);
 
   /**

@@ -36,30 +36,32 @@ public final class HostDevices {
       return device;
     }
     Path location = locate(vmId, device, asked);
-holders.removeIf(earlier -> earlier.isDevice(vmId, device.getId()));
-holders.add(new Holder(vmId, vmName, device.getId(), location, isShareable(device)));
-return at(device, location.toString());
-}
+    holders.removeIf(earlier -> earlier.isDevice(vmId, device.getId()));
+    holders.add(new Holder(vmId, vmName, device.getId(), location, isShareable(device)));
+    return at(device, location.toString());
+  }
 
-/** Finds the disks on shared storage among a VM's devices, or refuses as {@link #claim} would. */
-public synchronized List<SharedDisk> sharedDisks(String vmId, List<Device> devices) throws IOException {
-List<SharedDisk> disks = new ArrayList<>();
-for (Device device : devices) {
-if (device.getHostDisk().getShared()) {
-disks.add(SharedDisk.at(device.getId(), locate(vmId, device, device.getHostDisk().getPath())));
-}
-}
-return disks;
-}
+  /** Finds the disks on shared storage among a VM's devices, or refuses as {@link #claim} would. */
+  public synchronized List<SharedDisk> sharedDisks(String vmId, List<Device> devices)
+      throws IOException {
+    List<SharedDisk> disks = new ArrayList<>();
+    for (Device device : devices) {
+      if (device.getHostDisk().getShared()) {
+        disks.add(
+            SharedDisk.at(device.getId(), locate(vmId, device, device.getHostDisk().getPath())));
+      }
+    }
+    return disks;
+  }
 
-/** Takes back what a VM has through any other device than these. */
+  /** Takes back what a VM has through any other device than these. */
   public synchronized void retain(String vmId, Collection<String> deviceIds) {
     holders.removeIf(holder -> holder.vmId.equals(vmId) && !deviceIds.contains(holder.deviceId));
   }
 
-private Path locate(String vmId, Device device, String asked) throws IOException {
-Path location = allowed.resolve(asked);
-requireFit(device, location, asked);
+  private Path locate(String vmId, Device device, String asked) throws IOException {
+    Path location = allowed.resolve(asked);
+    requireFit(device, location, asked);
     for (Holder other : holders) {
       if (other.location.equals(location)
           && !other.isDevice(vmId, device.getId())
@@ -71,7 +73,7 @@ requireFit(device, location, asked);
       }
     }
     return location;
-}
+  }
 
   private static void requireFit(Device device, Path location, String asked) {
     String problem =

@@ -2,12 +2,12 @@ package dev.drover.agent.paths;
 
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
+import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ErrorReason;
+import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
-import java.io.IOException;
 import java.nio.file.Path;
-import dev.drover.transport.files.SparseFile;
 
 /**
  * A VM's disk on shared storage, as this host sees it. Its page cache knows nothing of another

@@ -1,6 +1,6 @@
 package dev.drover.agent.peers;
-import com.google.protobuf.MessageLite;
 
+import com.google.protobuf.MessageLite;
 import java.time.Duration;
 
 /** A bandwidth limit, which all that one transfer sends and receives shares. */
@@ -23,10 +23,10 @@ public final class Throttle {
   }
 
   public static long sizeOnWire(MessageLite message) {
- return FRAME_BYTES + (long) message.getSerializedSize();
-}
+    return FRAME_BYTES + (long) message.getSerializedSize();
+  }
 
-public long bytesEachSecond() {
+  public long bytesEachSecond() {
     return bytesEachSecond;
   }
 

@@ -1,28 +1,27 @@
 package dev.drover.agent.vm;
 
-import java.util.concurrent.CancellationException;
-import java.util.concurrent.CompletableFuture;
-import dev.drover.v1.ConsoleNotice;
-import dev.drover.agent.v1.FetchBlobsRequest;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.blobs.Claim;
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.Custody.Stage;
 import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.v1.FetchBlobsRequest;
 import dev.drover.agent.v1.Prepare;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.Shapes;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.MachineShape;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.Optional;
+import java.util.concurrent.CancellationException;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.function.BooleanSupplier;
 import java.util.function.Consumer;
@@ -51,8 +50,8 @@ public final class Arrival {
   private final WorkQueue.Task provision;
   private final WorkQueue.Task erase;
   private final CompletableFuture<Boolean> dropped = new CompletableFuture<>();
-private @Nullable Consumer<DroverException> stopReceiving;
-private boolean cold;
+  private @Nullable Consumer<DroverException> stopReceiving;
+  private boolean cold;
 
   Arrival(
       Ledger ledger,
@@ -80,10 +79,14 @@ private boolean cold;
    *
    * @param bandwidthBytes the most to fetch each second; no limit if zero
    */
-public void makeReady(long bandwidthBytes) {
-FetchBlobsRequest wanted = FetchBlobsRequest.newBuilder().addAllImageFiles(ledger.record().getAssignment().getFilesList()).setBandwidthBytes(bandwidthBytes).build();
-try (Claim image = environment.fetcher().claim(wanted, _ -> {})) {
-var _ = dropped.thenRun(() -> image.fetched().cancel(false));
+  public void makeReady(long bandwidthBytes) {
+    FetchBlobsRequest wanted =
+        FetchBlobsRequest.newBuilder()
+            .addAllImageFiles(ledger.record().getAssignment().getFilesList())
+            .setBandwidthBytes(bandwidthBytes)
+            .build();
+    try (Claim image = environment.fetcher().claim(wanted, _ -> {})) {
+      var _ = dropped.thenRun(() -> image.fetched().cancel(false));
       image.fetched().join();
       queue.run(
           () -> {
@@ -93,8 +96,9 @@ var _ = dropped.thenRun(() -> image.fetched().cancel(false));
             }
           });
     } catch (CancellationException _) {
-throw calledOff();
-} catch (CompletionException | DroverException e) { abandon();
+      throw calledOff();
+    } catch (CompletionException | DroverException e) {
+      abandon();
       throw DroverException.from(e);
     }
   }
@@ -119,12 +123,12 @@ throw calledOff();
                 ErrorReason.NOT_PERMITTED, "the control plane has not ordered this transfer");
           }
           cold = shape.isEmpty();
-if (shape.isEmpty()) {
-MovingGuest moving = guest.moving();
-stopReceiving = stop;
-return moving;
-}
-Machine machine = guest.machine().startedAs(shape.get());
+          if (shape.isEmpty()) {
+            MovingGuest moving = guest.moving();
+            stopReceiving = stop;
+            return moving;
+          }
+          Machine machine = guest.machine().startedAs(shape.get());
           if (!Shapes.isPossible(machine)) {
             throw new DroverException(
                 ErrorReason.INVALID_REQUEST,
@@ -134,14 +138,13 @@ Machine machine = guest.machine().startedAs(shape.get());
           guest.consoles().all().forEach(ConsoleHub::holdInput);
           try {
             guest.launch(machine, Origin.MIGRATION);
-return guest.moving();
+            return guest.moving();
           } catch (IOException | DroverException e) {
             DroverException failure =
                 guest.hasVmm() ? guest.process().explain(e) : DroverException.from(e);
             erase.run();
             throw failure;
           }
-          
         });
   }
 
@@ -150,10 +153,10 @@ return guest.moving();
     queue.run(
         () -> {
           if (cold) {
-guest.consoles().announce(ConsoleNotice.Kind.STOPPED, "the VM is not running");
-} else {
-guest.consoles().connect(guest.process().vmm());
-}
+            guest.consoles().announce(ConsoleNotice.Kind.STOPPED, "the VM is not running");
+          } else {
+            guest.consoles().connect(guest.process().vmm());
+          }
           prepare
               .getConsolesList()
               .forEach(console -> guest.consoles().hub(console.getDevice()).restore(console));
@@ -162,7 +165,9 @@ guest.consoles().connect(guest.process().vmm());
                   record
                       .setRuntime(prepare.getRuntime())
                       .setOwed(prepare.getOwed())
-                      .setState(stateAfter(prepare)).setStateReason(prepare.getRest().getReason()).setQuickRestarts(prepare.getRest().getQuickRestarts())
+                      .setState(stateAfter(prepare))
+                      .setStateReason(prepare.getRest().getReason())
+                      .setQuickRestarts(prepare.getRest().getQuickRestarts())
                       .getCustodyBuilder()
                       .setStage(Stage.PREPARED));
         });
@@ -214,11 +219,13 @@ guest.consoles().connect(guest.process().vmm());
   }
 
   private Vm.State stateAfter(Prepare prepare) {
-if (cold) { return prepare.getRest().getCrashed() ? Vm.State.CRASHED : Vm.State.STOPPED; }
-return prepare.getPaused() ? Vm.State.PAUSED : Vm.State.RUNNING;
-}
+    if (cold) {
+      return prepare.getRest().getCrashed() ? Vm.State.CRASHED : Vm.State.STOPPED;
+    }
+    return prepare.getPaused() ? Vm.State.PAUSED : Vm.State.RUNNING;
+  }
 
-private boolean isArriving() {
+  private boolean isArriving() {
     return ledger.stage() == Stage.EXPECTED || ledger.stage() == Stage.PREPARED;
   }
 
@@ -234,7 +241,7 @@ private boolean isArriving() {
           () -> {
             if (condition.getAsBoolean()) {
               dropped.complete(true);
-interrupt(calledOff());
+              interrupt(calledOff());
               erase.run();
             }
           });
@@ -246,10 +253,10 @@ interrupt(calledOff());
   }
 
   private static DroverException calledOff() {
-return new DroverException(ErrorReason.MIGRATION_ROLLED_BACK, "the migration was called off");
-}
+    return new DroverException(ErrorReason.MIGRATION_ROLLED_BACK, "the migration was called off");
+  }
 
-private void interrupt(DroverException why) {
+  private void interrupt(DroverException why) {
     if (stopReceiving != null && isArriving()) {
       stopReceiving.accept(why);
     }

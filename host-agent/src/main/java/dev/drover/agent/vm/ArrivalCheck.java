@@ -1,23 +1,22 @@
 package dev.drover.agent.vm;
 
-import java.util.ArrayList;
-import dev.drover.agent.provisioning.Blueprint;
-import dev.drover.agent.v1.CheckArrivalRequest;
-import dev.drover.transport.migration.Checks;
-import dev.drover.settings.DataSize;
-import dev.drover.transport.errors.DroverException;
 import dev.drover.agent.linux.HostTool;
-import java.io.IOException;
-import java.util.List;
-import dev.drover.agent.vmm.Machine;
-import dev.drover.v1.MigrationCheck;
-import java.nio.file.Path;
 import dev.drover.agent.network.Port;
 import dev.drover.agent.paths.SharedDisk;
-import java.util.stream.Stream;
+import dev.drover.agent.provisioning.Blueprint;
+import dev.drover.agent.v1.CheckArrivalRequest;
+import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.VmmDriver;
-
+import dev.drover.settings.DataSize;
+import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.migration.Checks;
+import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationCheck.Kind;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Stream;
 
 /** Finds out whether this host could take a VM, and changes nothing. */
 final class ArrivalCheck {

@@ -2,7 +2,6 @@ package dev.drover.agent.vm;
 
 import static java.util.Objects.requireNonNullElse;
 
-import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.Custody.Stage;
@@ -40,7 +39,7 @@ public final class Departure {
   private final WorkQueue.Task reconcile;
   private Consumer<DroverException> stopSending = _ -> {};
   private @Nullable DroverException objection;
-private boolean cold;
+  private boolean cold;
 
   Departure(
       Ledger ledger,
@@ -72,18 +71,21 @@ private boolean cold;
    * @param cold whether the VM must have no VMM, or else must have one
    * @param stop is told, and must not block, if the migration has to end
    */
-public MovingGuest begin(long epoch, String destinationId, boolean cold, Consumer<DroverException> stop) {
+  public MovingGuest begin(
+      long epoch, String destinationId, boolean cold, Consumer<DroverException> stop) {
     return queue.call(
         () -> {
           if (!isUndecided(epoch)) {
             throw new DroverException(ErrorReason.STALE_EPOCH, "this migration has been overtaken");
           }
           Optional<String> unfit = Lifecycle.objectionToMoving(ledger.record(), cold);
-if (unfit.isPresent()) { throw new DroverException(ErrorReason.WRONG_STATE, unfit.get()); }
-Devices.requireMovable(ledger.spec(), ledger.name());
-boolean paused = ledger.state() == Vm.State.PAUSED;
-MovingGuest moving = guest.moving();
-ledger.commit(
+          if (unfit.isPresent()) {
+            throw new DroverException(ErrorReason.WRONG_STATE, unfit.get());
+          }
+          Devices.requireMovable(ledger.spec(), ledger.name());
+          boolean paused = ledger.state() == Vm.State.PAUSED;
+          MovingGuest moving = guest.moving();
+          ledger.commit(
               record ->
                   record.setCustody(
                       Custody.newBuilder()
@@ -93,10 +95,10 @@ ledger.commit(
                           .setPaused(paused)));
           stopSending = stop;
           objection = null;
-this.cold = cold;
-// Calls off a restart that is waiting.
-reconcile.run();
-return moving;
+          this.cold = cold;
+          // Calls off a restart that is waiting.
+          reconcile.run();
+          return moving;
         });
   }
 
@@ -130,14 +132,22 @@ return moving;
             throw objection;
           }
           VmRecord record = ledger.record();
-          Prepare.Builder prepare = Prepare.newBuilder().setPaused(record.getCustody().getPaused()).setRuntime(record.getRuntime()).setOwed(record.getOwed());
-if (cold) {
-// Its consoles drop their input, and so have none to carry over.
-prepare.getRestBuilder().setCrashed(record.getState() == Vm.State.CRASHED).setReason(record.getStateReason()).setQuickRestarts(record.getQuickRestarts());
-} else {
-guest.consoles().all().forEach(hub -> prepare.addConsoles(hub.seal()));
-}
-return prepare.build();
+          Prepare.Builder prepare =
+              Prepare.newBuilder()
+                  .setPaused(record.getCustody().getPaused())
+                  .setRuntime(record.getRuntime())
+                  .setOwed(record.getOwed());
+          if (cold) {
+            // Its consoles drop their input, and so have none to carry over.
+            prepare
+                .getRestBuilder()
+                .setCrashed(record.getState() == Vm.State.CRASHED)
+                .setReason(record.getStateReason())
+                .setQuickRestarts(record.getQuickRestarts());
+          } else {
+            guest.consoles().all().forEach(hub -> prepare.addConsoles(hub.seal()));
+          }
+          return prepare.build();
         });
   }
 
@@ -149,11 +159,11 @@ return prepare.build();
             throw objection;
           }
           if (cold) {
-ledger.commit(record -> record.getCustodyBuilder().setStage(Stage.HANDED_OVER));
-announceMove();
-return;
-}
-// Paused is not enough: a VMM resumes by itself when its relay closes, as it does if this
+            ledger.commit(record -> record.getCustodyBuilder().setStage(Stage.HANDED_OVER));
+            announceMove();
+            return;
+          }
+          // Paused is not enough: a VMM resumes by itself when its relay closes, as it does if this
           // agent dies. Frozen, it cannot run again until an agent has read the record.
           DetachedProcess vmm = guest.process().process();
           vmm.signal(DetachedProcess.Signal.STOP);
@@ -171,8 +181,8 @@ return;
     return queue.call(
         () -> {
           if (isAt(Stage.SENDING, epoch)) {
-// What the guest did may have broken the stream before it was told as the cause.
-recordKept(epoch, requireNonNullElse(objection, why));
+            // What the guest did may have broken the stream before it was told as the cause.
+            recordKept(epoch, requireNonNullElse(objection, why));
             if (guest.hasVmm()) {
               alignment.realign();
             }

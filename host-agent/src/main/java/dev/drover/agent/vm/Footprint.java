@@ -1,21 +1,22 @@
 package dev.drover.agent.vm;
 
-import dev.drover.transport.blocks.BlobDigest;
-import java.nio.file.Files;
-import java.util.HashMap;
-import java.io.IOException;
-import dev.drover.v1.ImageFile;
-import java.util.List;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import dev.drover.agent.paths.SharedDisk;
+import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.transport.blocks.BlobDigest;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.v1.ImageFile;
+import dev.drover.v1.Vm;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.nio.file.Path;
 import java.util.regex.Pattern;
-import dev.drover.agent.paths.SharedDisk;
-import dev.drover.transport.files.SparseFile;
-import dev.drover.v1.Vm;
-import dev.drover.agent.stored.VmRecord;
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 /** What a VM has on this host that a migration would have to move. Any thread may ask. */
 public final class Footprint {

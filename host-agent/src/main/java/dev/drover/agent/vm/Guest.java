@@ -1,7 +1,5 @@
 package dev.drover.agent.vm;
 
-import java.util.Optional;
-
 import dev.drover.agent.console.ConsoleHub;
 import dev.drover.agent.guestagent.GuestAgent;
 import dev.drover.agent.linux.DetachedProcess;
@@ -31,6 +29,7 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletionException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -131,12 +130,17 @@ final class Guest {
   }
 
   /** Returns what a migration works with. */
-MovingGuest moving() throws IOException {
-Machine machine = machine();
-return new MovingGuest(Optional.ofNullable(vmm), ledger.state() == State.RUNNING, machine, consoles, environment.devices().sharedDisks(ledger.id(), machine.equipment().devices()));
-}
+  MovingGuest moving() throws IOException {
+    Machine machine = machine();
+    return new MovingGuest(
+        Optional.ofNullable(vmm),
+        ledger.state() == State.RUNNING,
+        machine,
+        consoles,
+        environment.devices().sharedDisks(ledger.id(), machine.equipment().devices()));
+  }
 
-boolean has(VmmProcess process) {
+  boolean has(VmmProcess process) {
     return process.equals(vmm);
   }
 
@@ -327,12 +331,14 @@ boolean has(VmmProcess process) {
     WorkQueue.Task died =
         () -> {
           kill();
-GuestEvent cause = watched.fatalEvent().orElse(null);
-recordLoss(cause == GuestEvent.POWERED_OFF ? Exit.POWERED_OFF : Exit.VMM_DIED, watched.lastWords());
-if (cause == GuestEvent.REBOOTED && ledger.state() == State.CRASHED) {
-ledger.note(record -> record.setRebootOwed(true));
-}
-};
+          GuestEvent cause = watched.fatalEvent().orElse(null);
+          recordLoss(
+              cause == GuestEvent.POWERED_OFF ? Exit.POWERED_OFF : Exit.VMM_DIED,
+              watched.lastWords());
+          if (cause == GuestEvent.REBOOTED && ledger.state() == State.CRASHED) {
+            ledger.note(record -> record.setRebootOwed(true));
+          }
+        };
     process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
     keepLogBounded(watched);
   }
@@ -372,7 +378,8 @@ ledger.note(record -> record.setRebootOwed(true));
 
   void connect() throws IOException, InterruptedException {
     VmmProcess current = process();
-    current.connect(bulletin.listening(
+    current.connect(
+        bulletin.listening(
             event -> queue.post(surprise(current, describe(event), () -> handle(event)))));
   }
 

@@ -120,10 +120,10 @@ public final class ManagedVm {
   }
 
   public Footprint footprint() {
-return new Footprint(ledger.record(), guest.machine(), environment);
-}
+    return new Footprint(ledger.record(), guest.machine(), environment);
+  }
 
-public Arrival arrival() {
+  public Arrival arrival() {
     return arrival;
   }
 

@@ -1,11 +1,11 @@
 package dev.drover.agent.vm;
 
+import dev.drover.agent.paths.SharedDisk;
+import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.VmmProcess;
 import java.io.IOException;
 import java.util.List;
-import dev.drover.agent.vmm.Machine;
 import java.util.Optional;
-import dev.drover.agent.paths.SharedDisk;
-import dev.drover.agent.vmm.VmmProcess;
 
 /**
  * What a migration works with, on either host.

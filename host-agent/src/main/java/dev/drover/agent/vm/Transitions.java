@@ -8,6 +8,7 @@ import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.stored.VmRecordOrBuilder;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Order;
+import dev.drover.transport.hardware.Changes;
 import dev.drover.v1.Network;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmRuntime;
@@ -43,7 +44,13 @@ final class Transitions {
     if (wasStable || exit == Exit.REQUESTED) {
       record.clearQuickRestarts();
     }
-    record.setState(state).setStateReason(reason).clearVmm().clearRebootOwed().getRuntimeBuilder().setLastExit(exit);
+    record
+        .setState(state)
+        .setStateReason(reason)
+        .clearVmm()
+        .clearRebootOwed()
+        .getRuntimeBuilder()
+        .setLastExit(exit);
   }
 
   static void restarting(VmRecord.Builder record) {
@@ -75,7 +82,7 @@ final class Transitions {
   static void changed(VmRecord.Builder record, VmSpec spec) {
     record
         .getAssignmentBuilder()
-        .setSpec(spec)
+        .setSpec(Changes.withPoliciesOf(record.getAssignment().getSpec(), spec))
         .setSpecRevision(record.getAssignment().getSpecRevision() + 1);
   }
 
@@ -86,7 +93,7 @@ final class Transitions {
     Set<Network> networks = new LinkedHashSet<>(assignment.getNetworksList());
     networks.addAll(own.getNetworksList());
     return assignment.toBuilder()
-        .setSpec(own.getSpec())
+        .setSpec(Changes.withPoliciesOf(assignment.getSpec(), own.getSpec()))
         .setSpecRevision(own.getSpecRevision())
         .clearNetworks()
         .addAllNetworks(networks)

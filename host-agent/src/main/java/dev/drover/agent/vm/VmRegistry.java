@@ -1,12 +1,10 @@
 package dev.drover.agent.vm;
 
-import dev.drover.agent.v1.CheckArrivalRequest;
-import dev.drover.v1.MigrationCheck;
-
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.CheckArrivalRequest;
 import dev.drover.agent.v1.MigrationKey;
 import dev.drover.agent.v1.MigrationOutcome;
 import dev.drover.agent.v1.Order;
@@ -16,6 +14,7 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Garbage;
+import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -162,11 +161,12 @@ public final class VmRegistry {
   }
 
   /** Says whether this host could take a VM, and changes nothing. */
-public List<MigrationCheck> checkArrival(CheckArrivalRequest request) throws InterruptedException {
-return new ArrivalCheck(request, environment).run();
-}
+  public List<MigrationCheck> checkArrival(CheckArrivalRequest request)
+      throws InterruptedException {
+    return new ArrivalCheck(request, environment).run();
+  }
 
-/** Returns the outcome of a migration from this host, if it has one. */
+  /** Returns the outcome of a migration from this host, if it has one. */
   public Optional<MigrationOutcome> outcome(MigrationKey key) throws IOException {
     Optional<MigrationOutcome> recorded =
         find(key.getVmId()).flatMap(vm -> vm.departure().outcome(key.getEpoch()));

@@ -1,7 +1,5 @@
 package dev.drover.agent.vmm;
 
-import java.util.Optional;
-
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.linux.DetachedProcess;
@@ -15,6 +13,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -28,18 +27,20 @@ public final class VmmProcess {
 
   private final Machine machine;
   private final VmmDriver driver;
-private final DetachedProcess process;
+  private final DetachedProcess process;
   private final VmmTimeouts timeouts;
   private volatile @Nullable Vmm vmm;
 
-  public VmmProcess(Machine machine, VmmDriver driver, DetachedProcess process, VmmTimeouts timeouts) { this.machine = machine; this.driver = driver;
+  public VmmProcess(
+      Machine machine, VmmDriver driver, DetachedProcess process, VmmTimeouts timeouts) {
+    this.machine = machine;
+    this.driver = driver;
     this.process = process;
     this.timeouts = timeouts;
   }
 
   /** Waits for the VMM's socket, and connects to it. */
-  public void connect(VmmListener events)
-      throws IOException, InterruptedException {
+  public void connect(VmmListener events) throws IOException, InterruptedException {
     VmmTimeouts.Attempt<UnixConnection> probe =
         () -> {
           if (!process.isAlive()) {
@@ -80,16 +81,21 @@ private final DetachedProcess process;
   }
 
   /** Says that the VMM has exited, with the end of its log unless the guest is the cause. */
-public String lastWords() {
-String words = tailOf(machine.resolve(Machine.VMM_LOG));
-return driver.fatalEventIn(words)
-.map(event -> "the guest %s while its memory was being sent".formatted(event == GuestEvent.REBOOTED ? "rebooted" : "powered off"))
-.orElse(words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words); }
+  public String lastWords() {
+    String words = tailOf(machine.resolve(Machine.VMM_LOG));
+    return driver
+        .fatalEventIn(words)
+        .map(
+            event ->
+                "the guest %s while its memory was being sent"
+                    .formatted(event == GuestEvent.REBOOTED ? "rebooted" : "powered off"))
+        .orElse(words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words);
+  }
 
-/** Returns what the guest did that the VMM has died of, if it has. */
-public Optional<GuestEvent> fatalEvent() {
-return driver.fatalEventIn(tailOf(machine.resolve(Machine.VMM_LOG)));
-}
+  /** Returns what the guest did that the VMM has died of, if it has. */
+  public Optional<GuestEvent> fatalEvent() {
+    return driver.fatalEventIn(tailOf(machine.resolve(Machine.VMM_LOG)));
+  }
 
   /** Returns the last lines of a log as one; nothing if it cannot be read. */
   public static String tailOf(Path log) {

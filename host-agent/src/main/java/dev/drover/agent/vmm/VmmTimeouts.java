@@ -16,9 +16,9 @@ import java.util.Optional;
  */
 public record VmmTimeouts(Duration socketWait, TimeScale scale) {
   /** How long a VMM may pause a migrating guest to send the last of its memory, by default. */
-public static final Duration LAST_MEMORY_PASS = Duration.ofMillis(300);
+  public static final Duration LAST_MEMORY_PASS = Duration.ofMillis(300);
 
-private static final Duration RETRY_INTERVAL = Duration.ofMillis(1);
+  private static final Duration RETRY_INTERVAL = Duration.ofMillis(1);
 
   /** A long wait is looked at less often: it may last this much of itself too long. */
   private static final int WAIT_PER_REST = 50;
@@ -44,7 +44,8 @@ private static final Duration RETRY_INTERVAL = Duration.ofMillis(1);
     return scale.apply(Duration.ofSeconds(3));
   }
 
-  public Duration lastMemoryPass() { return scale.apply(LAST_MEMORY_PASS);
+  public Duration lastMemoryPass() {
+    return scale.apply(LAST_MEMORY_PASS);
   }
 
   /** Returns how long a VMM may need to read input that waits at a console. */

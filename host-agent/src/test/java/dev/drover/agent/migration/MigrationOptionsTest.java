@@ -1,60 +1,60 @@
 package dev.drover.agent.migration;
 
-import dev.drover.agent.v1.AbortRequest;
-import org.junit.jupiter.api.AfterEach;
-import java.util.ArrayList;
-import org.junit.jupiter.api.BeforeEach;
+import static dev.drover.transport.testing.Failures.assertFails;
+import static dev.drover.transport.testing.Waits.eventually;
+import static dev.drover.transport.testing.Waits.inBackground;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
+import com.google.protobuf.util.Durations;
+import dev.drover.agent.console.Transcript;
+import dev.drover.agent.testing.FakeVmm;
+import dev.drover.agent.testing.OneVmFixture;
+import dev.drover.agent.testing.TestHost;
+import dev.drover.agent.v1.AbortRequest;
 import dev.drover.agent.v1.CheckArrivalRequest;
-import dev.drover.transport.migration.Checks;
 import dev.drover.agent.v1.ConcludeRequest;
 import dev.drover.agent.v1.ConcludeResponse;
-import org.junit.jupiter.params.provider.CsvSource;
-import dev.drover.v1.Device;
-import java.time.Duration;
-import java.io.EOFException;
-import dev.drover.v1.ErrorReason;
 import dev.drover.agent.v1.ExpectRequest;
 import dev.drover.agent.v1.ExpectResponse;
-import dev.drover.agent.testing.FakeVmm;
-import java.nio.file.Files;
-import java.util.concurrent.Future;
-import dev.drover.agent.vmm.GuestEvent;
-import dev.drover.v1.HostDisk;
-import java.io.IOException;
-import dev.drover.transport.tls.Identity;
-import java.util.stream.IntStream;
-import java.util.List;
-import dev.drover.v1.MigrationCheck;
 import dev.drover.agent.v1.MigrationKey;
-import dev.drover.v1.MigrationProgress;
 import dev.drover.agent.v1.MigrationServiceGrpc;
-import dev.drover.agent.testing.OneVmFixture;
-import java.util.Optional;
-import org.junit.jupiter.params.ParameterizedTest;
-import java.nio.file.Path;
-import java.util.Random;
-import dev.drover.v1.RestartPolicy;
+import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.SendRequest;
 import dev.drover.agent.v1.SendResponse;
 import dev.drover.agent.v1.SurveyRequest;
 import dev.drover.agent.v1.SurveyResponse;
-import org.junit.jupiter.api.Test;
-import dev.drover.agent.testing.TestHost;
-import dev.drover.agent.console.Transcript;
 import dev.drover.agent.v1.VmReport;
-import dev.drover.v1.VmRuntime;
-import static org.assertj.core.api.Assertions.assertThat;
-import static dev.drover.transport.testing.Failures.assertFails;
-import static dev.drover.transport.testing.Waits.eventually;
-
-import dev.drover.agent.v1.Order.Verb;
-import dev.drover.v1.Vm.State;
+import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.transport.migration.Checks;
+import dev.drover.transport.tls.Identity;
+import dev.drover.v1.Device;
+import dev.drover.v1.ErrorReason;
+import dev.drover.v1.HostDisk;
+import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationCheck.Kind;
 import dev.drover.v1.MigrationCheck.Result;
+import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.MigrationProgress.Phase;
-import com.google.protobuf.util.Durations;
-import static dev.drover.transport.testing.Waits.inBackground;
+import dev.drover.v1.RestartPolicy;
+import dev.drover.v1.Vm.State;
+import dev.drover.v1.VmRuntime;
+import java.io.EOFException;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.Random;
+import java.util.concurrent.Future;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class MigrationOptionsTest extends OneVmFixture {
   private static final MigrationKey KEY =
@@ -120,7 +120,8 @@ class MigrationOptionsTest extends OneVmFixture {
     vm.getSpecBuilder().addDevices(sharedDisk(file));
     boot();
     var request =
-        CheckArrivalRequest.newBuilder().putAllSharedDiskBytes(survey(false).getSharedDiskBytesMap());
+        CheckArrivalRequest.newBuilder()
+            .putAllSharedDiskBytes(survey(false).getSharedDiskBytesMap());
 
     assertThat(failures(checkArrival(request))).isEmpty();
     Files.writeString(file, "another");
@@ -128,7 +129,8 @@ class MigrationOptionsTest extends OneVmFixture {
 
     assertThat(migrate().getLast().getOutcome().getHandedOver()).isTrue();
     conclude(host, true);
-    assertThat(destination.driver.latest().machine.equipment().devices()).contains(sharedDisk(file));
+    assertThat(destination.driver.latest().machine.equipment().devices())
+        .contains(sharedDisk(file));
     assertThat(destination.vmDirectory().resolve("san.raw")).doesNotExist();
     assertThat(file).hasContent("another");
   }
@@ -165,7 +167,10 @@ class MigrationOptionsTest extends OneVmFixture {
   }
 
   @ParameterizedTest
-  @CsvSource({"true, OPERATION_CANCELLED, cancelled", "false, MIGRATION_ROLLED_BACK, --timeout of 1h"})
+  @CsvSource({
+    "true, OPERATION_CANCELLED, cancelled",
+    "false, MIGRATION_ROLLED_BACK, --timeout of 1h"
+  })
   void aWaitForBandwidthEndsAtACancelOrTheTimeOut(boolean cancel, ErrorReason reason, String words)
       throws Exception {
     FakeVmm guest = boot();
@@ -186,7 +191,10 @@ class MigrationOptionsTest extends OneVmFixture {
   @Test
   void aRollbackEndsASlowFetchOfTheImage() {
     var request =
-        ExpectRequest.newBuilder().setAssignment(vm.clone().setEpoch(2)).setBandwidthBytes(1).build();
+        ExpectRequest.newBuilder()
+            .setAssignment(vm.clone().setEpoch(2))
+            .setBandwidthBytes(1)
+            .build();
     Future<ExpectResponse> expecting = inBackground(() -> stub(destination).expect(request));
     eventually().until(() -> destination.vms().find(TestHost.VM).isPresent());
 
@@ -238,7 +246,10 @@ class MigrationOptionsTest extends OneVmFixture {
   }
 
   @ParameterizedTest
-  @CsvSource({"POWERED_OFF, the guest powered off, STOPPED", "REBOOTED, the guest rebooted, RUNNING"})
+  @CsvSource({
+    "POWERED_OFF, the guest powered off, STOPPED",
+    "REBOOTED, the guest rebooted, RUNNING"
+  })
   void aGuestThatGoesDownHalfWayStays(GuestEvent event, String words, State state) {
     FakeVmm guest = boot();
     guest.beforePause =
@@ -307,14 +318,14 @@ class MigrationOptionsTest extends OneVmFixture {
     guest.die();
     String reason = host.awaitState(State.CRASHED).getStateReason();
     order.setCold(true);
-    
-assertThat(migrate().getLast().getOutcome().getHandedOver()).isTrue();
-destination.vms().assign(vm.setEpoch(2).build());
 
-assertThat(destination.awaitState(State.CRASHED).getStateReason()).isEqualTo(reason);
-destination.vms().assign(vm.setMigrating(false).build());
-assertThat(destination.awaitState(State.RUNNING).getRuntime().getRestartCount()).isOne();
-assertThat(host.driver.launches()).isOne();
+    assertThat(migrate().getLast().getOutcome().getHandedOver()).isTrue();
+    destination.vms().assign(vm.setEpoch(2).build());
+
+    assertThat(destination.awaitState(State.CRASHED).getStateReason()).isEqualTo(reason);
+    destination.vms().assign(vm.setMigrating(false).build());
+    assertThat(destination.awaitState(State.RUNNING).getRuntime().getRestartCount()).isOne();
+    assertThat(host.driver.launches()).isOne();
   }
 
   @Test

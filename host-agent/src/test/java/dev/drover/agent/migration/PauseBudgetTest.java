@@ -1,19 +1,19 @@
 package dev.drover.agent.migration;
 
-import org.junit.jupiter.params.provider.CsvSource;
-import java.time.Duration;
-import java.util.function.IntToLongFunction;
-import dev.drover.v1.MigrationCheck;
-import org.jspecify.annotations.Nullable;
-import java.util.Optional;
-import java.util.OptionalInt;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.api.Test;
-import dev.drover.settings.TimeScale;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import dev.drover.v1.MigrationCheck.Result;
 import dev.drover.settings.Durations;
+import dev.drover.settings.TimeScale;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationCheck.Result;
+import java.time.Duration;
+import java.util.Optional;
+import java.util.OptionalInt;
+import java.util.function.IntToLongFunction;
+import org.jspecify.annotations.Nullable;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 
 class PauseBudgetTest {
   @ParameterizedTest

@@ -1,8 +1,7 @@
 package dev.drover.agent.testing;
 
-import dev.drover.agent.vmm.GuestEvent;
-
 import dev.drover.agent.vmm.Equipment;
+import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.SavedFiles;
@@ -42,9 +41,9 @@ public class FakeDriver implements VmmDriver, Closeable {
   public volatile Consumer<FakeVmm> onLaunch = _ -> {};
 
   /** What each VMM that exits has died of. */
-public volatile Optional<GuestEvent> fatalEvent = Optional.empty();
+  public volatile Optional<GuestEvent> fatalEvent = Optional.empty();
 
-private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
+  private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
 
   public FakeVmm latest() {
     return started.getLast();
@@ -55,9 +54,12 @@ private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
   }
 
   @Override
-public Optional<GuestEvent> fatalEventIn(String lastWords) { return fatalEvent; }
+  public Optional<GuestEvent> fatalEventIn(String lastWords) {
+    return fatalEvent;
+  }
 
-@Override public Path program() {
+  @Override
+  public Path program() {
     return program;
   }
 

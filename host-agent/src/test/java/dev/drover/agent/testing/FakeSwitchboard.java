@@ -20,12 +20,12 @@ public final class FakeSwitchboard implements Switchboard {
         .anyMatch(port -> port.network().isEmpty() && !port.nic().getBridge().equals("br0"))) {
       throw new DroverException(ErrorReason.NETWORK_FAILED, "no such bridge");
     }
-    }
+  }
 
-@Override
-public void connect(String vmId, List<Port> wanted) {
-check(wanted);
-ports.put(vmId, wanted);
+  @Override
+  public void connect(String vmId, List<Port> wanted) {
+    check(wanted);
+    ports.put(vmId, wanted);
     ports.values().removeIf(List::isEmpty);
   }
 

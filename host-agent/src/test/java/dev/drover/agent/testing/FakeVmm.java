@@ -47,9 +47,8 @@ public class FakeVmm implements Vmm {
   public volatile Checkpoint onRestore = () -> {};
   public volatile boolean loading;
 
-/** That of the latest send. */
-public volatile Switchover switchover;
-
+  /** That of the latest send. */
+  public volatile Switchover switchover;
 
   private final ServerSocketChannel api = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
   private final Map<ConsoleDevice, GuestPort> ports = new ConcurrentHashMap<>();
@@ -152,7 +151,7 @@ public volatile Switchover switchover;
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
     this.switchover = switchover;
-onSend.run();
+    onSend.run();
     switchover.beforePause();
     beforePause.run();
 

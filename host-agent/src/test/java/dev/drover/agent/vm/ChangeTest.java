@@ -22,6 +22,7 @@ import dev.drover.v1.ErrorReason;
 import dev.drover.v1.HostDisk;
 import dev.drover.v1.Nic;
 import dev.drover.v1.Resize;
+import dev.drover.v1.RestartPolicy;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmSpec;
 import dev.drover.v1.VmmEvent;
@@ -53,6 +54,20 @@ class ChangeTest extends OneVmFixture {
         .isEqualTo(Map.of("root", 1, "logs", 2));
     assertThat(host.driver.latest().machine.deviceIds()).containsExactly("root", "logs");
     assertThat(fileOf("logs")).hasSize(1 << 20);
+  }
+
+  @Test
+  void aNewRestartPolicyIsTakenFromAnAssignmentThatDoesNotKnowOfAChange() {
+    boot();
+    change(Change.newBuilder().setAttach(DISK));
+
+    vm.getSpecBuilder().setRestartPolicy(RestartPolicy.ALWAYS);
+    host.vms().assign(vm.build());
+    host.settle();
+
+    VmSpec spec = host.vms().reports().getFirst().getSpec();
+    assertThat(spec.getRestartPolicy()).isEqualTo(RestartPolicy.ALWAYS);
+    assertThat(spec.getDataDisksList()).containsExactly(DISK.getDisk());
   }
 
   @Test

@@ -1,13 +1,11 @@
 package dev.drover.agent.vmm.cloudhypervisor;
 
-import java.util.Optional;
-import dev.drover.agent.vmm.Switchover;
-
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.Switchover;
 import dev.drover.agent.vmm.VmmListener;
 import dev.drover.transport.files.SparseFile;
 import java.io.Closeable;
@@ -15,6 +13,7 @@ import java.io.FileInputStream;
 import java.io.FileNotFoundException;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.Optional;
 import java.util.OptionalLong;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -38,7 +37,7 @@ final class EventMonitor implements Closeable {
   private final Path file;
   private VmmListener listener = _ -> {};
   private Optional<Switchover> sending = Optional.empty();
-private Closeable watch = () -> {};
+  private Closeable watch = () -> {};
   private long position;
   private long freed;
   private boolean rebooting;
@@ -66,12 +65,12 @@ private Closeable watch = () -> {};
   }
 
   /** Tells {@code switchover} of the passes and the pause from now on, or nobody if it is empty. */
-synchronized void reportTo(Optional<Switchover> switchover) {
-catchUp();
-sending = switchover;
-}
+  synchronized void reportTo(Optional<Switchover> switchover) {
+    catchUp();
+    sending = switchover;
+  }
 
-/** Returns when the guest was paused, or the present if that has not been seen. */
+  /** Returns when the guest was paused, or the present if that has not been seen. */
   synchronized long pausedAtNanos() {
     return pausedAtNanos.orElseGet(System::nanoTime);
   }
@@ -121,11 +120,12 @@ sending = switchover;
         event.path("source").asText(), event.path("event").asText(), event.path("properties"));
     switch (event.path("source").asText() + " " + event.path("event").asText()) {
       case "vm pausing" -> {
-pausedAtNanos = OptionalLong.of(System.nanoTime());
-sending.ifPresent(switchover -> switchover.pausing(pausedAtNanos()));
-}
-// The end of each pass is announced, and another always follows.
-case "vm migration-started", "vm migration-memory-iteration" -> sending.ifPresent(Switchover::passBegins);
+        pausedAtNanos = OptionalLong.of(System.nanoTime());
+        sending.ifPresent(switchover -> switchover.pausing(pausedAtNanos()));
+      }
+      // The end of each pass is announced, and another always follows.
+      case "vm migration-started", "vm migration-memory-iteration" ->
+          sending.ifPresent(Switchover::passBegins);
       case "vm resumed" -> pausedAtNanos = OptionalLong.empty();
       case "vm rebooting" -> rebooting = true;
       case "vm rebooted" -> {

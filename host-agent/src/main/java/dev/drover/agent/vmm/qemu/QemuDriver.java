@@ -160,11 +160,12 @@ public final class QemuDriver implements VmmDriver {
   }
 
   @Override
-public void requireFirmware() {
-var _ = firmware.locate();
-}
+  public void requireFirmware() {
+    var _ = firmware.locate();
+  }
 
-@Override public Optional<String> configuration(Machine machine) {
+  @Override
+  public Optional<String> configuration(Machine machine) {
     return Optional.empty();
   }
 

@@ -1,9 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
-import java.time.Duration;
-import com.google.common.collect.Comparators;
-
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.google.common.collect.Comparators;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
@@ -13,6 +11,7 @@ import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.transport.errors.DroverException;
 import java.io.IOException;
 import java.net.URI;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -43,7 +42,7 @@ final class QemuMigration {
   private final VmmLink link;
   private final VmmTimeouts timeouts;
   private final CompletableFuture<Boolean> secondPass = new CompletableFuture<>();
-private final CompletableFuture<Boolean> atSwitchover = new CompletableFuture<>();
+  private final CompletableFuture<Boolean> atSwitchover = new CompletableFuture<>();
   private final CompletableFuture<Boolean> completed = new CompletableFuture<>();
 
   QemuMigration(Machine machine, Qmp qmp, VmmLink link, VmmTimeouts timeouts) {
@@ -102,13 +101,14 @@ private final CompletableFuture<Boolean> atSwitchover = new CompletableFuture<>(
     if (small) {
       switchover.beforePause();
     }
-    // Given a long pause from the start, QEMU would spend it on memory that it has not yet tried to send.
-Duration share = switchover.lastMemoryPass().orElse(timeouts.lastMemoryPass());
-Duration first = Comparators.min(share, timeouts.lastMemoryPass());
-if (!first.equals(share)) {
-var _ = secondPass.thenRunAsync(() -> allowPause(share), Thread::startVirtualThread);
-}
-try (UnixConnection vmm = start(machine, qmp, timeouts, true, first)) {
+    // Given a long pause from the start, QEMU would spend it on memory that it has not yet tried to
+    // send.
+    Duration share = switchover.lastMemoryPass().orElse(timeouts.lastMemoryPass());
+    Duration first = Comparators.min(share, timeouts.lastMemoryPass());
+    if (!first.equals(share)) {
+      var _ = secondPass.thenRunAsync(() -> allowPause(share), Thread::startVirtualThread);
+    }
+    try (UnixConnection vmm = start(machine, qmp, timeouts, true, first)) {
       link.closeOnFailure(vmm);
       var relayed = new CompletableFuture<Boolean>();
       Thread.startVirtualThread(
@@ -154,16 +154,21 @@ try (UnixConnection vmm = start(machine, qmp, timeouts, true, first)) {
   }
 
   void onPass(int number) {
-if (number > 1) { secondPass.complete(true); }
-}
+    if (number > 1) {
+      secondPass.complete(true);
+    }
+  }
 
-private void allowPause(Duration lastPass) {
-try {
-qmp.execute("migrate-set-parameters", Qmp.arguments().put("downtime-limit", lastPass.toMillis()));
-} catch (IOException | DroverException e) { fail(e); }
-}
+  private void allowPause(Duration lastPass) {
+    try {
+      qmp.execute(
+          "migrate-set-parameters", Qmp.arguments().put("downtime-limit", lastPass.toMillis()));
+    } catch (IOException | DroverException e) {
+      fail(e);
+    }
+  }
 
-private void relayUntilPauseIsNear(UnixConnection vmm) throws IOException {
+  private void relayUntilPauseIsNear(UnixConnection vmm) throws IOException {
     long remaining = Long.MAX_VALUE;
     while (remaining > PAUSE_IS_NEAR_BYTES
         && UnixConnection.copy(vmm.input(), link.output(), BYTES_BETWEEN_CHECKS) > 0) {

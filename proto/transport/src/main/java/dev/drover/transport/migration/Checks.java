@@ -1,13 +1,12 @@
 package dev.drover.transport.migration;
 
-import java.util.stream.Collectors;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationCheck.Kind;
+import dev.drover.v1.MigrationCheck.Result;
 import java.util.Comparator;
 import java.util.EnumSet;
 import java.util.List;
-import dev.drover.v1.MigrationCheck;
-
-import dev.drover.v1.MigrationCheck.Kind;
-import dev.drover.v1.MigrationCheck.Result;
+import java.util.stream.Collectors;
 
 /** Makes the results of checks, and joins those that several parties have made. */
 public final class Checks {
