@@ -8,6 +8,7 @@ import dev.drover.transport.hardware.Changes;
 import dev.drover.transport.hardware.Devices;
 import dev.drover.transport.streams.Calls;
 import dev.drover.v1.AttachDeviceRequest;
+import dev.drover.v1.CheckMigrationRequest;
 import dev.drover.v1.Counters;
 import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeleteVmRequest;
@@ -26,6 +27,7 @@ import dev.drover.v1.ListDevicesResponse;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.MigrationProgress;
 import dev.drover.v1.Operation;
 import dev.drover.v1.OperationServiceGrpc.OperationServiceImplBase;
@@ -62,6 +64,8 @@ final class FakeVms extends VmServiceImplBase {
   final AtomicInteger watchesToBreak = new AtomicInteger();
 
   final Script<DumpCoreRequest, DumpCoreResponse> dumps = new Script<>();
+  final Script<CheckMigrationRequest, MigrationPlan> plans = new Script<>();
+  volatile String migrationWarning = "";
   volatile Counters counters = Counters.getDefaultInstance();
   volatile Launch launch = Launch.getDefaultInstance();
 
@@ -230,12 +234,18 @@ final class FakeVms extends VmServiceImplBase {
   }
 
   @Override
+  public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
+    plans.answer(request, reply);
+  }
+
+  @Override
   public void migrateVm(MigrateVmRequest request, StreamObserver<Operation> reply) {
     var progress =
         MigrationProgress.newBuilder()
             .setPhase(MigrationProgress.Phase.COPYING_DISKS)
             .setSourceHost(find(request.getVm()).getHost())
             .setDestinationHost(request.getHost())
+            .setWarning(migrationWarning)
             .setPause(Durations.fromMillis(35));
     reply.onNext(
         begin(request, success(add(request.getVm(), request.getHost())).setMigration(progress)));

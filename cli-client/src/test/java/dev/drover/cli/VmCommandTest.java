@@ -1,10 +1,12 @@
 package dev.drover.cli;
+import com.google.protobuf.util.Durations;
 
 import static dev.drover.cli.FakeVms.spec;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.gson.JsonObject;
 import dev.drover.cli.Shell.Result;
+import dev.drover.transport.migration.Checks;
 import dev.drover.transport.testing.InProcessGrpc;
 import dev.drover.transport.tls.Identity;
 import dev.drover.v1.Counters;
@@ -12,6 +14,11 @@ import dev.drover.v1.CreateVmRequest;
 import dev.drover.v1.DeviceCounters;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Launch;
+import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationCheck;
+import dev.drover.v1.MigrationEstimate;
+import dev.drover.v1.MigrationLimits;
+import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.PauseVmRequest;
 import dev.drover.v1.PressPowerButtonRequest;
 import dev.drover.v1.RebootVmRequest;
@@ -30,6 +37,8 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.extension.RegisterExtension;
 import org.junit.jupiter.api.io.TempDir;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 import org.yaml.snakeyaml.Yaml;
 
 class VmCommandTest {
@@ -313,5 +322,58 @@ class VmCommandTest {
     assertThat(result.err())
         .containsOnlyOnce("host-1 -> host-2: copying disks")
         .containsOnlyOnce("reconnecting");
+  }
+
+  @Test
+  void aMigrationTakesLimitsAndWarnsOnce() {
+    vms.add("a", "host-1");
+    vms.migrationWarning = "a long pause";
+    vms.watchesToBreak.set(1);
+
+    Result result = shell.run("vm migrate a --max-downtime 1.5s --bandwidth 1M --timeout 2m");
+
+    assertThat(result.err()).containsOnlyOnce("Warning: a long pause");
+    MigrationLimits limits = ((MigrateVmRequest) vms.changes.getLast()).getLimits();
+    assertThat(Durations.toMillis(limits.getMaxDowntime())).isEqualTo(1500);
+    assertThat(limits.getBandwidthBytes()).isEqualTo(1 << 20);
+    assertThat(Durations.toSeconds(limits.getTimeout())).isEqualTo(120);
+  }
+
+  @ParameterizedTest
+  @ValueSource(
+      strings = {"--max-downtime 0", "--bandwidth 0", "--timeout 0", "--dry-run --no-wait"})
+  void aLimitThatNoMigrationKeepsIsRefused(String option) {
+    assertThat(shell.run("vm migrate a " + option).status()).isEqualTo(2);
+    assertThat(vms.changes).isEmpty();
+  }
+
+  @Test
+  void aDryRunPrintsEveryCheckAndFailsWithAny() {
+    MigrationPlan.Builder plan =
+        MigrationPlan.newBuilder()
+            .setVm("a")
+            .setSourceHost("one")
+            .setDestinationHost("two")
+            .addChecks(Checks.passed(MigrationCheck.Kind.ROOM, "plenty"));
+    plan.getEstimateBuilder()
+        .setDiskBytes(1 << 20)
+        .setChangeTracking(MigrationEstimate.ChangeTracking.HASHES)
+        .getPauseBuilder()
+        .setSeconds(2);
+    vms.plans.sendThenEnd(List.of(plan.clone().setPossible(true).build()));
+    vms.plans.sendThenEnd(
+        List.of(plan.addChecks(Checks.failed(MigrationCheck.Kind.DISK_SPACE, "too full")).build()));
+
+    Result possible = shell.run("vm migrate a --dry-run");
+    Result refused = shell.run("vm migrate a --dry-run");
+
+    assertThat(possible.status()).isZero();
+    assertThat(possible.out())
+        .contains("a can move from one to two", "1 MiB of disk", "about 2s", "reading all data");
+    assertThat(refused.status()).isOne();
+    assertThat(refused.out())
+        .contains("cannot move")
+        .containsPattern("room +passed +plenty\ndisk-space +failed +too full");
+    assertThat(vms.changes).isEmpty();
   }
 }

@@ -9,6 +9,7 @@ enum DeviceOption {
   ID("ID", "Unique in the VM. Default: made from the kind and a number."),
   SIZE("SIZE", "The size of a new, empty disk."),
   PATH("PATH", "The file, directory or device on the VM's host."),
+  SHARED("", "The path is the same disk on each host, so the VM can migrate without it."),
   READ_ONLY("", "Let the guest only read the disk."),
   BANDWIDTH("SIZE", "The most bytes each second."),
   OPS("N", "The most requests or frames each second."),

@@ -17,6 +17,7 @@ import dev.drover.transport.streams.Calls;
 import dev.drover.v1.AttachDeviceRequest;
 import dev.drover.v1.BatchCreateVmsRequest;
 import dev.drover.v1.BatchCreateVmsResponse;
+import dev.drover.v1.CheckMigrationRequest;
 import dev.drover.v1.CloneVmRequest;
 import dev.drover.v1.CloneVmResponse;
 import dev.drover.v1.Counters;
@@ -34,6 +35,7 @@ import dev.drover.v1.ListDevicesResponse;
 import dev.drover.v1.ListVmsRequest;
 import dev.drover.v1.ListVmsResponse;
 import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.Operation;
 import dev.drover.v1.PauseVmRequest;
 import dev.drover.v1.PressPowerButtonRequest;
@@ -185,6 +187,11 @@ public final class VmApi extends VmServiceImplBase {
                   store, request.getRequestId(), request, tx -> migrations.begin(tx, request));
           feed.follow(begun.getId(), stream);
         });
+  }
+
+  @Override
+  public void checkMigration(CheckMigrationRequest request, StreamObserver<MigrationPlan> reply) {
+    Calls.unary(reply, () -> migrations.check(request));
   }
 
   @Override

@@ -22,6 +22,7 @@ import dev.drover.v1.Room;
 import dev.drover.v1.Vm;
 import java.util.Collections;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.function.Supplier;
@@ -121,6 +122,12 @@ public final class Hosts {
     fleet.put(saved);
     tx.onRollback(() -> before.ifPresentOrElse(fleet::put, () -> fleet.remove(host.getId())));
     return saved;
+  }
+
+
+  /** Says all that speaks against a host. Only the store's writer may call this. */
+  public Map<String, String> objections(Host host, Demand demand) {
+    return fleet.objections(host, demand);
   }
 
   /** Chooses a host for a VM and, if one fits, holds room on it. */

@@ -10,7 +10,9 @@ import dev.drover.control.store.Transaction;
 import dev.drover.control.tasks.Workers;
 import dev.drover.control.vms.Placements;
 import dev.drover.control.vms.VmChanges;
+import dev.drover.v1.CheckMigrationRequest;
 import dev.drover.v1.MigrateVmRequest;
+import dev.drover.v1.MigrationPlan;
 import dev.drover.v1.Operation;
 import java.util.Map;
 import java.util.Optional;
@@ -19,6 +21,7 @@ import java.util.concurrent.ConcurrentHashMap;
 /** Starts, cancels and resumes migrations, each of which has its own {@link Coordinator}. */
 public final class Migrations {
   private final Store store;
+  private final Hosts hosts;
   private final Ledger ledger;
   private final Agents agents;
   private final OperationFeed feed;
@@ -33,6 +36,7 @@ public final class Migrations {
       OperationFeed feed,
       Workers workers) {
     this.store = store;
+    this.hosts = hosts;
     this.ledger = new Ledger(hosts, placements);
     this.agents = agents;
     this.feed = feed;
@@ -46,9 +50,14 @@ public final class Migrations {
 
   public Operation begin(Transaction tx, MigrateVmRequest request) {
     VmRecord record = VmChanges.target(tx, request.getVm(), request.getEtag());
-    Operation operation = ledger.begin(tx, record, request.getHost(), request.getRequestId());
+    Operation operation = ledger.begin(tx, record, request);
     tx.afterCommit(() -> coordinate(operation.getId()));
     return operation;
+  }
+
+  /** Makes every check that a migration would, and reserves and stores nothing. */
+  public MigrationPlan check(CheckMigrationRequest request) {
+    return DryRun.of(request, store, hosts, new Preflight(store, agents));
   }
 
   /** Asks a running migration to roll back. It may yet turn out to have been handed over. */
@@ -74,6 +83,7 @@ public final class Migrations {
             coordinator.run();
             coordinators.remove(id);
           });
+      workers.start("time-out of migration " + id, coordinator::keepTime);
     }
   }
 }

@@ -1,5 +1,6 @@
 package dev.drover.control.scheduling;
 
+import java.util.LinkedHashMap;
 import static java.util.stream.Collectors.joining;
 import static java.util.stream.Collectors.toSet;
 
@@ -180,7 +181,17 @@ public final class Fleet {
     return host.getState() == Host.State.READY;
   }
 
-  private Optional<Filter> firstFailed(Host host, Demand demand) {
+  /** Says all that speaks against a host, in words that follow its name, by the filters' keys. */
+public Map<String, String> objections(Host host, Demand asked) {
+Demand demand = situate(asked);
+Map<String, String> objections = new LinkedHashMap<>();
+for (Filter filter : Filter.values()) {
+if (!filter.passes(host, connected.test(host.getId()), demand)) { objections.put(filter.key(), filter.explain(host, demand)); }
+}
+return objections;
+}
+
+private Optional<Filter> firstFailed(Host host, Demand demand) {
     return Filter.firstFailed(host, connected.test(host.getId()), demand);
   }
 

@@ -31,6 +31,7 @@ public final class Assignments {
         .addAllFiles(record.getFilesList())
         .setGuest(record.getGuest())
         .setProvisioned(record.getProvisioned())
+        .setMigrating(record.getMigrating())
         .build();
   }
 }

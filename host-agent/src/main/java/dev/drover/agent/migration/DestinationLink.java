@@ -5,9 +5,9 @@ import com.google.protobuf.ByteString;
 import dev.drover.agent.v1.Commit;
 import dev.drover.agent.v1.ConsoleHistory;
 import dev.drover.agent.v1.DiskBlocks;
-import dev.drover.agent.v1.MigrationKey;
 import dev.drover.agent.v1.MigrationServiceGrpc;
 import dev.drover.agent.v1.Prepare;
+import dev.drover.agent.v1.SendRequest;
 import dev.drover.agent.v1.TransferRequest;
 import dev.drover.agent.v1.TransferResponse;
 import dev.drover.agent.vmm.Machine;
@@ -30,6 +30,7 @@ final class DestinationLink implements AutoCloseable {
   private final ManagedChannel channel;
   private final ClientStream<TransferResponse, TransferRequest> stream;
   private final String name;
+  private final Traffic traffic;
   private final VmmPipe vmm;
   private final Packer packer = new Packer(1);
   private final Mailbox<TransferResponse> answers;
@@ -37,15 +38,25 @@ final class DestinationLink implements AutoCloseable {
   private final AtomicLong vmmAllowance;
 
   DestinationLink(
-      ManagedChannel channel, String name, MigrationKey key, Machine machine, Tripwire tripwire) {
+      ManagedChannel channel,
+      SendRequest order,
+      Machine machine,
+      Traffic traffic,
+      Tripwire tripwire) {
     vmmAllowance = new AtomicLong(MAX_COPIES_OF_MEMORY * machine.memoryBytes());
     this.channel = channel;
-    this.name = name;
+    this.traffic = traffic;
+    name = order.getDestination().getName();
     stream = ClientStream.open(MigrationServiceGrpc.newStub(channel)::transfer);
     vmm = new VmmPipe(tripwire, this::sendVmmBytes);
     answers = new Mailbox<>(tripwire);
     tripwire.closeOnTrip(this::close);
-    send(TransferRequest.newBuilder().setOpen(key).setShape(machine.shape()));
+    deliver(
+        TransferRequest.newBuilder()
+            .setOpen(order.getKey())
+            .setShape(machine.shape())
+            .setCold(order.getCold())
+            .build());
     var _ = tripwire.fork(this::dispatch);
   }
 
@@ -81,7 +92,8 @@ final class DestinationLink implements AutoCloseable {
 
   /** Returns once the destination has taken the VM over. */
   void commit() {
-    send(TransferRequest.newBuilder().setCommit(Commit.getDefaultInstance()));
+    // The guest is waiting, so this pays no heed to the bandwidth.
+    deliver(TransferRequest.newBuilder().setCommit(Commit.getDefaultInstance()).build());
     await(TransferResponse.KindCase.RESUMED);
   }
 
@@ -104,8 +116,14 @@ final class DestinationLink implements AutoCloseable {
   }
 
   private void send(TransferRequest.Builder request) {
+    TransferRequest message = request.build();
+    traffic.admit(message);
+    deliver(message);
+  }
+
+  private void deliver(TransferRequest message) {
     try {
-      stream.send(request.build());
+      stream.send(message);
     } catch (DroverException e) {
       throw blame(e);
     }
@@ -128,6 +146,7 @@ final class DestinationLink implements AutoCloseable {
       for (TransferResponse response = stream.receive();
           response != null;
           response = stream.receive()) {
+        traffic.count(response);
         if (response.hasVmm()) {
           vmm.incoming().put(response.getVmm());
         } else {

@@ -1,15 +1,14 @@
 package dev.drover.agent.migration;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
-import dev.drover.settings.Durations;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.v1.ErrorReason;
 import java.io.Closeable;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Future;
+import java.util.concurrent.ExecutionException;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -65,20 +64,15 @@ final class Tripwire {
         Thread::startVirtualThread);
   }
 
-  /** Trips the wire after {@code limit}, unless the returned timer is cancelled first. */
-  Future<?> tripAfter(Duration limit, String what) {
-    var timer =
-        new CompletableFuture<Boolean>()
-            .completeOnTimeout(true, limit.toNanos(), TimeUnit.NANOSECONDS);
-    var _ =
-        timer.thenRunAsync(
-            () ->
-                trip(
-                    new DroverException(
-                        ErrorReason.TIMED_OUT,
-                        what + " took longer than " + Durations.format(limit))),
-            Thread::startVirtualThread);
-    return timer;
+  /** Waits this long, unless the wire trips first. */
+  void sleep(Duration time) {
+    try {
+      throw cause.get(time.toNanos(), TimeUnit.NANOSECONDS);
+    } catch (TimeoutException _) {
+      // Nothing has failed.
+    } catch (InterruptedException | ExecutionException e) {
+      throw DroverException.from(e);
+    }
   }
 
   @FunctionalInterface

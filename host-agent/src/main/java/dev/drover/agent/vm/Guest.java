@@ -29,6 +29,7 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.concurrent.CompletionException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -126,6 +127,17 @@ final class Guest {
   void close() throws IOException {
     contact.close();
     consoles.close();
+  }
+
+  /** Returns what a migration works with. */
+  MovingGuest moving() throws IOException {
+    Machine machine = machine();
+    return new MovingGuest(
+        Optional.ofNullable(vmm),
+        ledger.state() == State.RUNNING,
+        machine,
+        consoles,
+        environment.devices().sharedDisks(ledger.id(), machine.equipment().devices()));
   }
 
   boolean has(VmmProcess process) {
@@ -314,12 +326,18 @@ final class Guest {
 
   /** Makes a process this VM's VMM, without talking to it. */
   void watch(Machine machine, DetachedProcess process) {
-    var watched = new VmmProcess(machine, process, environment.timeouts());
+    var watched = new VmmProcess(machine, driver, process, environment.timeouts());
     vmm = watched;
     WorkQueue.Task died =
         () -> {
           kill();
-          recordLoss(Exit.VMM_DIED, watched.lastWords());
+          GuestEvent cause = watched.fatalEvent().orElse(null);
+          recordLoss(
+              cause == GuestEvent.POWERED_OFF ? Exit.POWERED_OFF : Exit.VMM_DIED,
+              watched.lastWords());
+          if (cause == GuestEvent.REBOOTED && ledger.state() == State.CRASHED) {
+            ledger.note(record -> record.setRebootOwed(true));
+          }
         };
     process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
     keepLogBounded(watched);
@@ -361,7 +379,6 @@ final class Guest {
   void connect() throws IOException, InterruptedException {
     VmmProcess current = process();
     current.connect(
-        driver,
         bulletin.listening(
             event -> queue.post(surprise(current, describe(event), () -> handle(event)))));
   }

@@ -9,6 +9,7 @@ import dev.drover.v1.VmRuntime.Exit;
 import java.time.Duration;
 import java.util.Collections;
 import java.util.List;
+import java.util.Optional;
 
 /**
  * Decides what a VM needs next, from its record alone.
@@ -89,6 +90,21 @@ final class Lifecycle {
     return stage != Custody.Stage.STAGE_UNSPECIFIED && stage != Custody.Stage.KEPT;
   }
 
+  /** Says why a VM cannot move with a VMM, or with none, if it cannot. */
+  static Optional<String> objectionToMoving(VmRecord record, boolean cold) {
+    if (record.hasRestoring()) {
+      return Optional.of("the VM is being restored");
+    }
+    State state = record.getState();
+    boolean fits =
+        cold
+            ? state == State.STOPPED || state == State.CRASHED
+            : state == State.RUNNING || state == State.PAUSED;
+    return fits
+        ? Optional.empty()
+        : Optional.of("the VM is " + state + " by now; migrate it again");
+  }
+
   /** Returns whether a VM in this state has a VMM. */
   static boolean isUp(State state) {
     return state == State.STARTING
@@ -163,6 +179,12 @@ final class Lifecycle {
   }
 
   private static Step followPolicy(VmRecord record) {
+    if (record.getAssignment().getMigrating()) {
+      return Action.WAIT;
+    }
+    if (record.getRebootOwed()) {
+      return new Restart(Duration.ZERO);
+    }
     Exit exit = record.getRuntime().getLastExit();
     boolean stopped = record.getState() == State.STOPPED;
     boolean failed = record.getState() == State.CRASHED || (stopped && exit == Exit.HOST_REBOOTED);

@@ -119,6 +119,10 @@ public final class ManagedVm {
     return departure;
   }
 
+  public Footprint footprint() {
+    return new Footprint(ledger.record(), guest.machine(), environment);
+  }
+
   public Arrival arrival() {
     return arrival;
   }

@@ -4,6 +4,7 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Assignment;
+import dev.drover.agent.v1.CheckArrivalRequest;
 import dev.drover.agent.v1.MigrationKey;
 import dev.drover.agent.v1.MigrationOutcome;
 import dev.drover.agent.v1.Order;
@@ -13,6 +14,7 @@ import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Garbage;
+import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.Vm;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -156,6 +158,12 @@ public final class VmRegistry {
                     .setEpoch(epoch)
                     .setPeerId(sourceId))
             .build());
+  }
+
+  /** Says whether this host could take a VM, and changes nothing. */
+  public List<MigrationCheck> checkArrival(CheckArrivalRequest request)
+      throws InterruptedException {
+    return new ArrivalCheck(request, environment).run();
   }
 
   /** Returns the outcome of a migration from this host, if it has one. */

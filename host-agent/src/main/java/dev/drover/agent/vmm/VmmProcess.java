@@ -13,6 +13,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -25,19 +26,21 @@ public final class VmmProcess {
   private static final int LOG_TAIL_LINES = 4;
 
   private final Machine machine;
+  private final VmmDriver driver;
   private final DetachedProcess process;
   private final VmmTimeouts timeouts;
   private volatile @Nullable Vmm vmm;
 
-  public VmmProcess(Machine machine, DetachedProcess process, VmmTimeouts timeouts) {
+  public VmmProcess(
+      Machine machine, VmmDriver driver, DetachedProcess process, VmmTimeouts timeouts) {
     this.machine = machine;
+    this.driver = driver;
     this.process = process;
     this.timeouts = timeouts;
   }
 
   /** Waits for the VMM's socket, and connects to it. */
-  public void connect(VmmDriver driver, VmmListener events)
-      throws IOException, InterruptedException {
+  public void connect(VmmListener events) throws IOException, InterruptedException {
     VmmTimeouts.Attempt<UnixConnection> probe =
         () -> {
           if (!process.isAlive()) {
@@ -77,10 +80,21 @@ public final class VmmProcess {
         : DroverException.from(failure);
   }
 
-  /** Says that the VMM has exited, with the end of its log. */
+  /** Says that the VMM has exited, with the end of its log unless the guest is the cause. */
   public String lastWords() {
     String words = tailOf(machine.resolve(Machine.VMM_LOG));
-    return words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words;
+    return driver
+        .fatalEventIn(words)
+        .map(
+            event ->
+                "the guest %s while its memory was being sent"
+                    .formatted(event == GuestEvent.REBOOTED ? "rebooted" : "powered off"))
+        .orElse(words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words);
+  }
+
+  /** Returns what the guest did that the VMM has died of, if it has. */
+  public Optional<GuestEvent> fatalEvent() {
+    return driver.fatalEventIn(tailOf(machine.resolve(Machine.VMM_LOG)));
   }
 
   /** Returns the last lines of a log as one; nothing if it cannot be read. */

@@ -1,6 +1,7 @@
 package dev.drover.agent.testing;
 
 import dev.drover.agent.vmm.Equipment;
+import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.SavedFiles;
@@ -39,6 +40,9 @@ public class FakeDriver implements VmmDriver, Closeable {
   /** Sets the habits of each new VMM. */
   public volatile Consumer<FakeVmm> onLaunch = _ -> {};
 
+  /** What each VMM that exits has died of. */
+  public volatile Optional<GuestEvent> fatalEvent = Optional.empty();
+
   private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
 
   public FakeVmm latest() {
@@ -47,6 +51,11 @@ public class FakeDriver implements VmmDriver, Closeable {
 
   public int launches() {
     return started.size();
+  }
+
+  @Override
+  public Optional<GuestEvent> fatalEventIn(String lastWords) {
+    return fatalEvent;
   }
 
   @Override

@@ -47,6 +47,9 @@ public class FakeVmm implements Vmm {
   public volatile Checkpoint onRestore = () -> {};
   public volatile boolean loading;
 
+  /** That of the latest send. */
+  public volatile Switchover switchover;
+
   private final ServerSocketChannel api = ServerSocketChannel.open(StandardProtocolFamily.UNIX);
   private final Map<ConsoleDevice, GuestPort> ports = new ConcurrentHashMap<>();
   private volatile GuestState state = GuestState.PAUSED;
@@ -147,6 +150,7 @@ public class FakeVmm implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
+    this.switchover = switchover;
     onSend.run();
     switchover.beforePause();
     beforePause.run();

@@ -4,6 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.linux.UserFaults;
 import dev.drover.agent.vmm.Firmware;
+import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.SavedFiles;
@@ -95,6 +96,27 @@ public final class CloudHypervisorDriver implements VmmDriver {
           ErrorReason.UNSUPPORTED,
           "--on-demand needs userfaultfd, which this host's agent may not use; give it access to /dev/userfaultfd, or leave the option out");
     }
+  }
+
+  @Override
+  public void requireFirmware() {
+    var _ = firmware.locate();
+  }
+
+  /**
+   * While it sends a guest, it can neither stop nor rebuild it, and exits with no event of that.
+   */
+  @Override
+  public Optional<GuestEvent> fatalEventIn(String lastWords) {
+    if (!lastWords.contains("VM is currently migrating")) {
+      return Optional.empty();
+    }
+    if (lastWords.contains("Error rebooting VM")) {
+      return Optional.of(GuestEvent.REBOOTED);
+    }
+    return lastWords.contains("Error shutting down VM")
+        ? Optional.of(GuestEvent.POWERED_OFF)
+        : Optional.empty();
   }
 
   @Override

@@ -29,6 +29,7 @@ final class Qemu implements Vmm {
   private final VmmTimeouts timeouts;
   private final Qmp qmp;
   private volatile @Nullable QemuMigration migration;
+  private volatile Optional<Switchover> sending = Optional.empty();
   private volatile long pausedAtNanos = System.nanoTime();
 
   Qemu(Machine machine, boolean kvm, VmmListener listener, VmmTimeouts timeouts)
@@ -89,13 +90,18 @@ final class Qemu implements Vmm {
 
   @Override
   public void send(VmmLink link, Switchover switchover) throws IOException, InterruptedException {
-    if (!kvm && hotplug().pluggedBytes(machine) > 0) {
-      // The emulator can miss changes to such memory, whose size cannot be made odd to prevent
-      // that.
-      switchover.beforePause();
-      pause();
+    sending = Optional.of(switchover);
+    try {
+      if (!kvm && hotplug().pluggedBytes(machine) > 0) {
+        // The emulator can miss changes to such memory, whose size cannot be made odd to prevent
+        // that.
+        switchover.beforePause();
+        pause();
+      }
+      beginMigration(link).send(switchover, () -> pausedAtNanos);
+    } finally {
+      sending = Optional.empty();
     }
-    beginMigration(link).send(switchover, () -> pausedAtNanos);
   }
 
   @Override
@@ -178,7 +184,17 @@ final class Qemu implements Vmm {
     JsonNode data = event.path("data");
     listener.announced("qemu", event.path("event").asText(), data);
     switch (event.path("event").asText()) {
-      case "STOP" -> pausedAtNanos = System.nanoTime();
+      case "STOP" -> {
+        pausedAtNanos = System.nanoTime();
+        sending.ifPresent(switchover -> switchover.pausing(pausedAtNanos));
+      }
+      case "MIGRATION_PASS" -> {
+        sending.ifPresent(Switchover::passBegins);
+        QemuMigration current = migration;
+        if (current != null) {
+          current.onPass(data.path("pass").asInt());
+        }
+      }
       case "GUEST_PANICKED" -> listener.guestDid(GuestEvent.PANICKED);
       case "SHUTDOWN" -> {
         if (data.path("guest").asBoolean()) {

@@ -160,6 +160,11 @@ public final class QemuDriver implements VmmDriver {
   }
 
   @Override
+  public void requireFirmware() {
+    var _ = firmware.locate();
+  }
+
+  @Override
   public Optional<String> configuration(Machine machine) {
     return Optional.empty();
   }

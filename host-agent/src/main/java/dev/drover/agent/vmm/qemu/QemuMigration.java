@@ -1,6 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
 import com.fasterxml.jackson.databind.node.ObjectNode;
+import com.google.common.collect.Comparators;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
@@ -10,6 +11,7 @@ import dev.drover.agent.vmm.VmmTimeouts;
 import dev.drover.transport.errors.DroverException;
 import java.io.IOException;
 import java.net.URI;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
@@ -39,6 +41,7 @@ final class QemuMigration {
   private final Qmp qmp;
   private final VmmLink link;
   private final VmmTimeouts timeouts;
+  private final CompletableFuture<Boolean> secondPass = new CompletableFuture<>();
   private final CompletableFuture<Boolean> atSwitchover = new CompletableFuture<>();
   private final CompletableFuture<Boolean> completed = new CompletableFuture<>();
 
@@ -72,7 +75,7 @@ final class QemuMigration {
 
   /** Has QEMU start to send its guest, and returns the connection on which that comes. */
   static UnixConnection start(
-      Machine machine, Qmp qmp, VmmTimeouts timeouts, boolean stopsAtSwitchover)
+      Machine machine, Qmp qmp, VmmTimeouts timeouts, boolean stopsAtSwitchover, Duration lastPass)
       throws IOException, InterruptedException {
     if (qmp.runState().equals("postmigrate")) {
       // QEMU sends a guest a second time only if it has run since, however briefly.
@@ -85,7 +88,7 @@ final class QemuMigration {
         "migrate-set-parameters",
         Qmp.arguments()
             .put("max-bandwidth", UNLIMITED_BYTES_PER_SECOND)
-            .put("downtime-limit", timeouts.lastMemoryPass().toMillis()));
+            .put("downtime-limit", lastPass.toMillis()));
     return UnixConnection.accept(
         machine.resolve(Machine.MIGRATION_SOCKET),
         timeouts,
@@ -98,7 +101,14 @@ final class QemuMigration {
     if (small) {
       switchover.beforePause();
     }
-    try (UnixConnection vmm = start(machine, qmp, timeouts, true)) {
+    // Given a long pause from the start, QEMU would spend it on memory that it has not yet tried to
+    // send.
+    Duration share = switchover.lastMemoryPass().orElse(timeouts.lastMemoryPass());
+    Duration first = Comparators.min(share, timeouts.lastMemoryPass());
+    if (!first.equals(share)) {
+      var _ = secondPass.thenRunAsync(() -> allowPause(share), Thread::startVirtualThread);
+    }
+    try (UnixConnection vmm = start(machine, qmp, timeouts, true, first)) {
       link.closeOnFailure(vmm);
       var relayed = new CompletableFuture<Boolean>();
       Thread.startVirtualThread(
@@ -140,6 +150,21 @@ final class QemuMigration {
       case "completed" -> completed.complete(true);
       case "failed", "cancelled" -> fail(new IOException("QEMU's migration " + status));
       default -> {}
+    }
+  }
+
+  void onPass(int number) {
+    if (number > 1) {
+      secondPass.complete(true);
+    }
+  }
+
+  private void allowPause(Duration lastPass) {
+    try {
+      qmp.execute(
+          "migrate-set-parameters", Qmp.arguments().put("downtime-limit", lastPass.toMillis()));
+    } catch (IOException | DroverException e) {
+      fail(e);
     }
   }
 
