@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Host;
+import dev.drover.v1.HostScore;
 import dev.drover.v1.Operation;
 import dev.drover.v1.Placement;
 import dev.drover.v1.PlanRebalanceRequest;
@@ -48,6 +49,9 @@ final class RelocationTest {
 
     assertThat(cluster.succeeded(drain).getMessage()).isEqualTo("moved 3 of 3 VMs");
     assertThat(cluster.host("one")).returns(0, Host::getVmCount).returns(true, Host::getCordoned);
+    assertThat(cluster.vm("a").getScheduling().getScoresList())
+        .extracting(HostScore::getHost)
+        .containsExactly("two");
   }
 
   @Test
@@ -73,7 +77,8 @@ final class RelocationTest {
 
     cluster.succeeded(scheduler.drain("one"));
 
-    assertThat(cluster.vm("a").getHost()).isEqualTo("zed");
+    assertThat(cluster.vm("a").getScheduling().getSummary())
+        .startsWith("migrated from one and placed on zed");
   }
 
   @Test

@@ -52,7 +52,8 @@ final class Ledger {
     requireSettled(tx, record);
     Devices.requireMovable(vm.getSpec(), vm.getName());
     Assignment assignment = Assignments.of(tx, record);
-    Host destination = reserveDestination(tx, record, request.getHost());
+    Decision decision = reserveDestination(tx, record, request.getHost());
+    Host destination = decision.host().orElseThrow();
     placements.expect(tx, destination.getId(), assignment);
     Operation.Builder operation =
         Operations.draft(Operation.Kind.MIGRATE_VM, vm, request.getRequestId());
@@ -63,6 +64,7 @@ final class Ledger {
         .save(
             Steps.within(migration, request.getLimits(), tx.now()).toBuilder()
                 .setCold(isCold(record))
+                .setScheduling(decision.explanation())
                 .build());
     placements.assign(
         tx,
@@ -103,7 +105,8 @@ final class Ledger {
             ? Demand.toCreate(vm, hostId)
             : Demand.toMove(vm, tx.hosts().get(vm.getHostId()), hostId);
     return demand
-        .booting(record.getFilesList()).avoiding(hostsWithFilesOf(tx, vm))
+        .booting(record.getFilesList())
+        .avoiding(hostsWithFilesOf(tx, vm))
         .carrying(Assignments.of(tx, record).getNetworksList());
   }
 
@@ -146,6 +149,7 @@ final class Ledger {
         tx.vms().get(migration.getAssignment().getVmId()),
         tx.hosts().get(migration.getDestinationHostId()),
         migration.getAssignment().getEpoch(),
+        migration.getScheduling(),
         report);
   }
 
@@ -195,7 +199,7 @@ final class Ledger {
     }
   }
 
-  private Host reserveDestination(Transaction tx, VmRecord record, String to) {
+  private Decision reserveDestination(Transaction tx, VmRecord record, String to) {
     Vm vm = record.getVm();
     String requestedId = "";
     if (!to.isEmpty()) {
@@ -207,7 +211,10 @@ final class Ledger {
     String refusal =
         "cannot migrate VM '%s' from %s: %s"
             .formatted(vm.getName(), vm.getHost(), decision.explanation().getSummary());
-    return decision.host().orElseThrow(() -> new DroverException(NO_HOST_FITS, refusal));
+    if (decision.host().isEmpty()) {
+      throw new DroverException(NO_HOST_FITS, refusal);
+    }
+    return decision;
   }
 
   /** A host that has yet to clean up after an earlier move still has files of the VM. */

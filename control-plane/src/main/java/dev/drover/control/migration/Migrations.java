@@ -5,6 +5,7 @@ import dev.drover.control.hosts.Hosts;
 import dev.drover.control.operations.OperationFeed;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
+import dev.drover.control.scheduling.Demand;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
 import dev.drover.control.tasks.Workers;
@@ -58,6 +59,11 @@ public final class Migrations {
   /** Makes every check that a migration would, and reserves and stores nothing. */
   public MigrationPlan check(CheckMigrationRequest request) {
     return DryRun.of(request, store, hosts, new Preflight(store, agents));
+  }
+
+  /** Returns what a VM asks of its next host, whichever that is. */
+  public static Demand demandOf(Transaction tx, VmRecord record) {
+    return Ledger.demandOf(tx, record, "");
   }
 
   /** Asks a running migration to roll back. It may yet turn out to have been handed over. */

@@ -40,6 +40,12 @@ final class Itinerary {
     return stored.getKind() == Operation.Kind.DRAIN_HOST;
   }
 
+  boolean isOnSource(Vm vm, VmMove.Builder move) {
+    return isDrain()
+        ? vm.getHostId().equals(stored.getTargetId())
+        : vm.getHost().equals(move.getSourceHost());
+  }
+
   boolean isCancelling() {
     return progress.getCancelling();
   }

@@ -1,18 +1,12 @@
 package dev.drover.control.relocation;
 
-import dev.drover.control.networks.Networks;
-import dev.drover.control.records.VmRecord;
-import dev.drover.control.scheduling.Demand;
-import dev.drover.control.store.Transaction;
-import dev.drover.control.vms.Holdings;
 import dev.drover.settings.Choices;
 import dev.drover.transport.hardware.Devices;
-import dev.drover.v1.Host;
 import dev.drover.v1.Placement;
 import dev.drover.v1.Vm;
 import dev.drover.v1.VmSpec;
 
-/** Whether a VM can move, and what it asks of its next host. */
+/** Whether a VM can move now. */
 final class Mobility {
   private Mobility() {}
 
@@ -38,12 +32,7 @@ final class Mobility {
         && vm.getState() != Vm.State.FAILED
         && spec.getPlacement().getStrategy() != Placement.Strategy.PACK
         && !spec.hasLeaving()
-        && spec.getDevicesList().stream().allMatch(each -> Devices.hostPathOf(each).isEmpty());
-  }
-
-  static Demand demandOf(Transaction tx, VmRecord record, Host source) {
-    return Demand.toMove(record.getVm(), source, "")
-        .booting(record.getFilesList())
-        .carrying(Networks.of(tx, Holdings.nicsOf(record)));
+        && spec.getDevicesList().stream()
+            .allMatch(each -> Devices.hostPathOf(each).isEmpty() || each.getHostDisk().getShared());
   }
 }

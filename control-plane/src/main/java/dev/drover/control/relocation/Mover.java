@@ -139,11 +139,11 @@ final class Mover {
       return;
     }
     Vm vm = record.get().getVm();
-    if (!itinerary.isDrain() && !vm.getHost().equals(move.getSourceHost())) {
-      Itinerary.skip(move, whereabouts(record));
-    } else if (Mobility.isBusy(vm)) {
+    if (Mobility.isBusy(vm)) {
       Itinerary.delayed(move, Mobility.describeBusy(vm), tx.now());
-    } else if (!itinerary.isDrain() || tx.hosts().get(vm.getHostId()).getCordoned()) {
+    } else if (!itinerary.isOnSource(vm, move)) {
+      Itinerary.skip(move, whereabouts(record));
+    } else {
       String to =
           itinerary.isDrain() ? untriedHost(tx, record.get(), move) : move.getDestinationHost();
       var request = MigrateVmRequest.newBuilder().setVm(vm.getId()).setHost(to).build();
@@ -161,9 +161,9 @@ final class Mover {
             .flatMap(name -> tx.hosts().named(name).stream())
             .map(Host::getId)
             .toList();
-    Host source = tx.hosts().get(record.getVm().getHostId());
+
     return hosts
-        .choose(Mobility.demandOf(tx, record, source).avoiding(failed))
+        .choose(Migrations.demandOf(tx, record).avoiding(failed))
         .host()
         .map(Host::getId)
         .orElse("");

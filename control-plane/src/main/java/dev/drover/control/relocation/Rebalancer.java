@@ -3,6 +3,7 @@ package dev.drover.control.relocation;
 import com.google.common.collect.Comparators;
 import com.google.protobuf.util.Timestamps;
 import dev.drover.control.hosts.Hosts;
+import dev.drover.control.migration.Migrations;
 import dev.drover.control.operations.Operations;
 import dev.drover.control.records.VmRecord;
 import dev.drover.control.scheduling.Demand;
@@ -111,7 +112,7 @@ public final class Rebalancer {
       for (VmRecord record : tx.vms().onHost(host.getId())) {
         if (Mobility.isFree(record.getVm())) {
           List<String> avoided = neverBack ? record.getLeftHostIdsList() : List.of();
-          movable.add(Mobility.demandOf(tx, record, host).avoiding(avoided));
+          movable.add(Migrations.demandOf(tx, record).avoiding(avoided));
 
         } else {
           skippedVms++;

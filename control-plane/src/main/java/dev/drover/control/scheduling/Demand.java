@@ -1,5 +1,6 @@
 package dev.drover.control.scheduling;
 
+import com.google.common.collect.Sets;
 import dev.drover.transport.hardware.Capabilities;
 import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
@@ -73,7 +74,9 @@ public final class Demand {
   public static Demand toMove(Vm vm, Host source, String hostId) {
     // A host that has changed its driver no longer tells the version of the VM's.
     String version = source.getDriver() == vm.getDriver() ? source.getVmmVersion() : "";
-    return toCreate(vm, hostId).running(vm.getDriver(), version).with(next -> next.cpu = source.getCpu());
+    return toCreate(vm, hostId)
+        .running(vm.getDriver(), version)
+        .with(next -> next.cpu = source.getCpu());
   }
 
   /** Adds a snapshot's files, and what its memory needs if it has some. */
@@ -93,7 +96,9 @@ public final class Demand {
   }
 
   public Demand avoiding(Collection<String> hostIds) {
-    return with(next -> next.avoidedHostIds = Set.copyOf(hostIds));
+    return with(
+        next ->
+            next.avoidedHostIds = Sets.union(avoidedHostIds, Set.copyOf(hostIds)).immutableCopy());
   }
 
   public Demand needing(Set<Capability> needed) {

@@ -39,14 +39,21 @@ public final class PendingVms {
     wakeup.signal();
   }
 
-  /** Looks again after any change to a host, except its filling up, and after a migration, whose VM has counted on two hosts. */
+  /**
+   * Looks again after any change to a host, except its filling up, and after a migration, whose VM
+   * has counted on two hosts.
+   */
   public void onEvent(Event event) {
     if (event.hasHost()) {
       Host host = event.getHost();
       Host before = lastSeen.put(host.getId(), host);
       if (before == null || !isFuller(host, before)) {
-        wakeup.signal(); }
-} else if (event.getOperation().hasMigration() && event.getOperation().hasEndTime()) { wakeup.signal(); } }
+        wakeup.signal();
+      }
+    } else if (event.getOperation().hasMigration() && event.getOperation().hasEndTime()) {
+      wakeup.signal();
+    }
+  }
 
   private static boolean isFuller(Host host, Host before) {
     return host.getVmCount() > before.getVmCount()

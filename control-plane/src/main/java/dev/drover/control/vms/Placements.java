@@ -60,10 +60,17 @@ public final class Placements {
   }
 
   /** Moves a VM's placement to a host that holds room for it, and has taken it over. */
-  public void move(Transaction tx, VmRecord record, Host destination, long epoch, VmReport report) {
+  public void move(
+      Transaction tx,
+      VmRecord record,
+      Host destination,
+      long epoch,
+      Scheduling why,
+      VmReport report) {
     Host source = tx.hosts().get(record.getVm().getHostId());
     VmRecord moved =
-        VmRecords.moved(VmRecords.leaving(record, source, destination), destination, epoch, report);
+        VmRecords.moved(
+            VmRecords.leaving(record, source, destination), destination, epoch, why, report);
     hosts.removeVm(tx, record.getVm());
     hosts.addVm(tx, moved.getVm());
     assign(tx, tx.vms().save(moved, moved.getVm().getScheduling().getSummary()));

@@ -44,12 +44,15 @@ public final class VmRecords {
   }
 
   /** It has arrived on another host, which has given its first report. */
-  static VmRecord moved(VmRecord record, Host host, long epoch, VmReport report) {
+  static VmRecord moved(VmRecord record, Host host, long epoch, Scheduling why, VmReport report) {
     VmRecord.Builder next = on(host, epoch, record);
-    String why = "migrated from %s to %s".formatted(record.getVm().getHost(), host.getName());
+    String summary =
+        "migrated from "
+            + record.getVm().getHost()
+            + (why.getSummary().isEmpty() ? "" : " and " + why.getSummary());
     next.getVmBuilder()
         .setDriver(host.getDriver())
-        .setScheduling(Scheduling.newBuilder().setSummary(why));
+        .setScheduling(why.toBuilder().setSummary(summary));
     return observed(next.build(), report);
   }
 
