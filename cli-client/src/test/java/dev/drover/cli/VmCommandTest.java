@@ -1,10 +1,10 @@
 package dev.drover.cli;
-import com.google.protobuf.util.Durations;
 
 import static dev.drover.cli.FakeVms.spec;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.gson.JsonObject;
+import com.google.protobuf.util.Durations;
 import dev.drover.cli.Shell.Result;
 import dev.drover.transport.migration.Checks;
 import dev.drover.transport.testing.InProcessGrpc;

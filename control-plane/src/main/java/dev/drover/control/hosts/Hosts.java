@@ -124,7 +124,6 @@ public final class Hosts {
     return saved;
   }
 
-
   /** Says all that speaks against a host. Only the store's writer may call this. */
   public Map<String, String> objections(Host host, Demand demand) {
     return fleet.objections(host, demand);

@@ -31,13 +31,20 @@ final class DryRun {
   /** The checks that stand for the scheduler's filters; HOST for any other. */
   private static final Map<String, Kind> KINDS_BY_FILTER =
       Map.of(
-          "driver", Kind.DRIVER,
-          "cpu-model", Kind.CPU,
-          "capabilities", Kind.DEVICES,
-          "mtu", Kind.NETWORKS,
-          "cpus", Kind.ROOM,
-          "memory", Kind.ROOM,
-"disk", Kind.DISK_SPACE);
+          "driver",
+          Kind.DRIVER,
+          "cpu-model",
+          Kind.CPU,
+          "capabilities",
+          Kind.DEVICES,
+          "mtu",
+          Kind.NETWORKS,
+          "cpus",
+          Kind.ROOM,
+          "memory",
+          Kind.ROOM,
+          "disk",
+          Kind.DISK_SPACE);
 
   private final Hosts hosts;
   private final CheckMigrationRequest request;

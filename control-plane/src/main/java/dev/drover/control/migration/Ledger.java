@@ -103,7 +103,8 @@ final class Ledger {
             ? Demand.toCreate(vm, hostId)
             : Demand.toMove(vm, tx.hosts().get(vm.getHostId()), hostId);
     return demand
-        .booting(record.getFilesList()).avoiding(hostsWithFilesOf(tx, vm))
+        .booting(record.getFilesList())
+        .avoiding(hostsWithFilesOf(tx, vm))
         .carrying(Assignments.of(tx, record).getNetworksList());
   }
 

@@ -73,7 +73,9 @@ public final class Demand {
   public static Demand toMove(Vm vm, Host source, String hostId) {
     // A host that has changed its driver no longer tells the version of the VM's.
     String version = source.getDriver() == vm.getDriver() ? source.getVmmVersion() : "";
-    return toCreate(vm, hostId).running(vm.getDriver(), version).with(next -> next.cpu = source.getCpu());
+    return toCreate(vm, hostId)
+        .running(vm.getDriver(), version)
+        .with(next -> next.cpu = source.getCpu());
   }
 
   /** Adds a snapshot's files, and what its memory needs if it has some. */

@@ -1,6 +1,5 @@
 package dev.drover.control.scheduling;
 
-import java.util.LinkedHashMap;
 import static java.util.stream.Collectors.joining;
 import static java.util.stream.Collectors.toSet;
 
@@ -11,6 +10,7 @@ import dev.drover.v1.Vm;
 import java.util.ArrayList;
 import java.util.EnumMap;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -182,16 +182,18 @@ public final class Fleet {
   }
 
   /** Says all that speaks against a host, in words that follow its name, by the filters' keys. */
-public Map<String, String> objections(Host host, Demand asked) {
-Demand demand = situate(asked);
-Map<String, String> objections = new LinkedHashMap<>();
-for (Filter filter : Filter.values()) {
-if (!filter.passes(host, connected.test(host.getId()), demand)) { objections.put(filter.key(), filter.explain(host, demand)); }
-}
-return objections;
-}
+  public Map<String, String> objections(Host host, Demand asked) {
+    Demand demand = situate(asked);
+    Map<String, String> objections = new LinkedHashMap<>();
+    for (Filter filter : Filter.values()) {
+      if (!filter.passes(host, connected.test(host.getId()), demand)) {
+        objections.put(filter.key(), filter.explain(host, demand));
+      }
+    }
+    return objections;
+  }
 
-private Optional<Filter> firstFailed(Host host, Demand demand) {
+  private Optional<Filter> firstFailed(Host host, Demand demand) {
     return Filter.firstFailed(host, connected.test(host.getId()), demand);
   }
 

@@ -339,7 +339,11 @@ final class Guest {
             ledger.note(record -> record.setRebootOwed(true));
           }
         };
-    process.onExit(() -> queue.post(surprise(watched, "the VMM exited", died)));
+    process.onExit(
+        () -> {
+          String what = watched.fatalEvent().map(Guest::describe).orElse("the VMM exited");
+          queue.post(surprise(watched, what, died));
+        });
     keepLogBounded(watched);
   }
 
