@@ -439,6 +439,21 @@ class NetworkIT {
 
   @Test
   @Order(19)
+  void aGuestThatRebootsWithItsFirstKernelArgumentsGetsItsPresentAddress() {
+    vms.attach("bob", nicOn(red));
+    vms.detach("bob", "net0");
+
+    bob.sh(daemon("sh -c 'sleep 1; reboot -f'"));
+
+    vms.until("bob", vm -> assertThat(vm.getRuntime().getBootCount()).isEqualTo(2));
+    bob.agent().await();
+    rex.assertReaches("bob");
+    assertThat(bob.sh("cat /proc/cmdline")).contains("ip=" + bob.address());
+    assertThat(bob.sh("ip address")).doesNotContain(bob.address());
+  }
+
+  @Test
+  @Order(20)
   void afterwardsAHostHasOnlyWhatItsOperatorGaveIt() {
     Namespace first = SITE.machine("host-1");
     Namespace second = SITE.machine("host-2");

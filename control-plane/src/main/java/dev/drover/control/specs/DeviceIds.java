@@ -13,6 +13,9 @@ import java.util.Set;
 
 /** The ids in one spec, which its data disks, other devices and zones share. */
 final class DeviceIds {
+  /** What Cloud Hypervisor calls the memory of a VM without zones. */
+  private static final String MEMORY = "mem0";
+
   private final Set<String> taken = new HashSet<>();
 
   /** Starts from the ids of a spec that is complete. */
@@ -23,10 +26,12 @@ final class DeviceIds {
   }
 
   static void requireNotReserved(String id, String noun) {
-    if (GuestNames.isReservedSerial(id) || id.equals(Devices.AGENT_VSOCK.getId())) {
+    if (GuestNames.isReservedSerial(id)
+        || id.equals(Devices.AGENT_VSOCK.getId())
+        || id.equals(MEMORY)) {
       throw new DroverException(
           INVALID_REQUEST,
-          "the %s '%s' is reserved, as are root, cidata, vsock and all that start with cocoon-; choose another"
+          "the %s '%s' is reserved, as are root, cidata, vsock, mem0 and all that start with cocoon-; choose another"
               .formatted(noun, id));
     }
   }

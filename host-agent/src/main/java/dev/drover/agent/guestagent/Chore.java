@@ -95,7 +95,10 @@ public final class Chore {
       resize2fs "$device" || xfs_growfs /
       """;
 
-  /** The link stays up, or a network manager would put the earlier address back. */
+  /**
+   * A NIC that has its MAC and address is left alone. The link stays up, or a network manager would
+   * put the earlier address back.
+   */
   private static final String CONFIGURE_NIC =
       """
       appeared() {
@@ -103,6 +106,7 @@ public final class Chore {
       }
       eventually appeared "$1" "$2" || exit
       device=${file%%/address*} device=${device##*/}
+      [ "$1" = "$2" ] && ip -o address | grep -qF " inet $3 " && exit
       set -e
       ip address flush dev "$device"
       ip link set dev "$device" address "$2"
@@ -114,7 +118,13 @@ public final class Chore {
       ip link set dev "$device" mtu "$4"
       ip address add "$3" dev "$device"
       [ -z "$5" ] || ip route | grep -q ^default || ip route add default via "$5" dev "$device"
-      [ -s /etc/resolv.conf ] || printf 'nameserver %s\\nsearch %s\\n' "$6" "$7" >/etc/resolv.conf
+      if [ -L /etc/resolv.conf ]; then
+        resolvectl dns "$device" "$6" && resolvectl domain "$device" "$7" || :
+      elif [ "$1" != "$2" ] || [ ! -s /etc/resolv.conf ]; then
+        others=$(grep -vsx -e "nameserver $6" -e "search $7" /etc/resolv.conf || :)
+        domains=$(echo "$others" | sed -n 's/^search//p' | tr -d '\\n')
+        { echo "nameserver $6"; echo "$others" | sed '/^search/d'; echo "search $7$domains"; } >/etc/resolv.conf
+      fi
       """;
 
   private final String subject;

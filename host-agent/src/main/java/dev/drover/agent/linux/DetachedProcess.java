@@ -30,6 +30,7 @@ public final class DetachedProcess {
   private static final NativeFunction SYSCALL =
       NativeFunction.variadic(
           "syscall", JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG, JAVA_LONG);
+  private static final long KILL = 62;
   private static final long PIDFD_SEND_SIGNAL = 424;
   private static final long PIDFD_OPEN = 434;
 
@@ -65,10 +66,12 @@ public final class DetachedProcess {
     void record(ProcessIdentity identity) throws IOException;
   }
 
+  private final int pid;
   private final Descriptor pidfd;
   private final CompletableFuture<@Nullable Void> exit = new CompletableFuture<>();
 
-  private DetachedProcess(Descriptor pidfd) {
+  private DetachedProcess(int pid, Descriptor pidfd) {
+    this.pid = pid;
     this.pidfd = pidfd;
     var _ = Poll.startThread("process-watch", this::watch);
   }
@@ -114,7 +117,7 @@ public final class DetachedProcess {
     }
     // Only now is it certain that the process which was checked is the one that is held.
     if (isRunning(identity)) {
-      return Optional.of(new DetachedProcess(pidfd));
+      return Optional.of(new DetachedProcess(identity.getPid(), pidfd));
     }
     pidfd.close();
     return Optional.empty();
@@ -135,6 +138,16 @@ public final class DetachedProcess {
       if (e.errno() != ErrnoException.ESRCH) {
         throw e;
       }
+    }
+  }
+
+  /**
+   * Kills the process's whole group. Stopped first, it keeps the group's number from being reused.
+   */
+  public void killWithDescendants() throws IOException {
+    signal(Signal.STOP);
+    if (isAlive()) {
+      SYSCALL.call(KILL, (long) -pid, Signal.KILL.number, 0L, 0L);
     }
   }
 

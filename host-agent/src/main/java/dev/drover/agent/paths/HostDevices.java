@@ -16,7 +16,23 @@ import java.util.List;
 public final class HostDevices {
   /** A VM that has something, and whether others can have it too if they say the same. */
   private record Holder(
-      String vmId, String vmName, String deviceId, Path location, boolean shares) {
+      String vmId,
+      String vmName,
+      String deviceId,
+      Path location,
+      boolean shares,
+      boolean servesDirectory) {
+    /** A guest could replace what is below its shared directory with a link to anything. */
+    boolean conflictsWith(Holder other) {
+      return location.equals(other.location)
+          ? !(shares && other.shares)
+          : exposes(other) || other.exposes(this);
+    }
+
+    private boolean exposes(Holder other) {
+      return servesDirectory && other.location.startsWith(location);
+    }
+
     boolean isDevice(String vm, String device) {
       return vmId.equals(vm) && deviceId.equals(device);
     }
@@ -37,15 +53,20 @@ public final class HostDevices {
     }
     Path location = allowed.resolve(asked);
     requireFit(device, location, asked);
-    var claim = new Holder(vmId, vmName, device.getId(), location, isShareable(device));
+    var claim =
+        new Holder(vmId, vmName, device.getId(), location, isShareable(device), device.hasFs());
     for (Holder other : holders) {
-      if (other.location.equals(location)
-          && !other.isDevice(vmId, device.getId())
-          && !(other.shares && claim.shares)) {
+      if (!other.isDevice(vmId, device.getId()) && claim.conflictsWith(other)) {
         throw new DroverException(
             ErrorReason.RESOURCE_IN_USE,
-            "%s belongs to the device '%s' of VM '%s'; remove it there first"
-                .formatted(Refusals.quote(asked), other.deviceId, other.vmName));
+            "%s %s the device '%s' of VM '%s'; remove it there first"
+                .formatted(
+                    Refusals.quote(asked),
+                    location.equals(other.location)
+                        ? "belongs to"
+                        : "holds, or lies in, the path of",
+                    other.deviceId,
+                    other.vmName));
       }
     }
     holders.removeIf(earlier -> earlier.isDevice(vmId, device.getId()));

@@ -30,6 +30,7 @@ final class Aftercare {
   private final Ledger ledger;
   private final Guest guest;
   private final GuestSetup setup;
+  private int linksCheckedBoot;
 
   Aftercare(Ledger ledger, Guest guest, VmEnvironment environment) {
     this.ledger = ledger;
@@ -37,7 +38,13 @@ final class Aftercare {
     setup =
         new GuestSetup(
             guest.contact().agent(), environment.clock(), environment.timeouts().scale());
-    guest.contact().onAnswer(this::giveWhatIsOwed);
+    guest
+        .contact()
+        .onAnswer(
+            () -> {
+              giveWhatIsOwed();
+              checkLinks();
+            });
   }
 
   /** Does what can be done now, and returns the change that records what could not. */
@@ -78,43 +85,71 @@ final class Aftercare {
     return stale;
   }
 
-  /**
-   * Has a running guest use what a change has given it, if it has an agent. Others see to that
-   * themselves.
-   */
+  /** Has the guest use what a change has given it, if it runs and has an agent. */
   void follow(Blueprint before, Blueprint after) throws InterruptedException {
     MachineShape shape = guest.machine().shape();
     Machine grown = guest.machineOf(after).startedAs(shape);
     List<Chore> chores =
         new ArrayList<>(Chore.hotPlug(guest.machineOf(before).startedAs(shape), grown));
     VmSpec earlier = before.assignment().getSpec();
-    if (after.assignment().getSpec().getStorageBytes() > earlier.getStorageBytes()) {
+    boolean rootGrew = after.assignment().getSpec().getStorageBytes() > earlier.getStorageBytes();
+    if (rootGrew) {
       chores.add(Chore.fileSystemOf(grown.disk(after.rootDisk())));
     }
-    after.links().stream()
-        .filter(
-            link -> link.network().isPresent() && !earlier.getDevicesList().contains(link.device()))
-        .forEach(link -> chores.add(Chore.nic(link, link.device().getNet().getMac())));
-    if (!chores.isEmpty() && setup.findsAgent(guest.process().vmm())) {
-      setup
-          .run(chores)
-          .forEach(
-              subject ->
-                  log.warn(
-                      "The guest agent of {} could not change its {}", ledger.name(), subject));
+    managedLinksOf(after)
+        .filter(link -> !earlier.getDevicesList().contains(link.device()))
+        .map(Aftercare::configure)
+        .forEach(chores::add);
+    if (!chores.isEmpty() && guest.hasVmm() && setup.findsAgent(guest.process().vmm())) {
+      attempt(chores);
+    } else if (rootGrew) {
+      ledger.note(record -> record.getOwedBuilder().setFileSystem(true));
     }
   }
 
   private void giveWhatIsOwed() throws InterruptedException {
     VmRecord record = ledger.record();
     List<Chore> chores = choresOf(record.getOwed(), new Blueprint(record.getAssignment()));
-    if (!chores.isEmpty()
-        && Lifecycle.isRunning(record.getState())
-        && !Lifecycle.isMigrating(record)
-        && !record.hasRestoring()) {
+    if (!chores.isEmpty() && isAtWork(record)) {
       String reason = describeFailures(setup.runAndSetClock(chores));
       ledger.note(changed -> changed.clearOwed().setStateReason(reason));
     }
+  }
+
+  /**
+   * cloud-init sets up only the NICs of a VM's first boot, and a guest that reboots itself gets its
+   * VMM's first kernel arguments.
+   */
+  private void checkLinks() throws InterruptedException {
+    VmRecord record = ledger.record();
+    int boot = record.getRuntime().getBootCount();
+    if (record.getAssignment().getSpecRevision() > 0
+        && boot != linksCheckedBoot
+        && isAtWork(record)) {
+      linksCheckedBoot = boot;
+      attempt(
+          managedLinksOf(new Blueprint(record.getAssignment())).map(Aftercare::configure).toList());
+    }
+  }
+
+  private void attempt(List<Chore> chores) throws InterruptedException {
+    for (String subject : setup.run(chores)) {
+      log.warn("The guest agent of {} could not change its {}", ledger.name(), subject);
+    }
+  }
+
+  private static boolean isAtWork(VmRecord record) {
+    return Lifecycle.isRunning(record.getState())
+        && !Lifecycle.isMigrating(record)
+        && !record.hasRestoring();
+  }
+
+  private static Stream<GuestLink> managedLinksOf(Blueprint blueprint) {
+    return blueprint.links().stream().filter(link -> link.network().isPresent());
+  }
+
+  private static Chore configure(GuestLink link) {
+    return Chore.nic(link, link.device().getNet().getMac());
   }
 
   private List<Chore> choresOf(OwedChores owed, Blueprint blueprint) {
@@ -139,6 +174,6 @@ final class Aftercare {
   }
 
   private static String keeps(String cause, List<String> subjects) {
-    return "the guest keeps the snapshot's " + String.join(", ", subjects) + ": " + cause;
+    return "the guest keeps its earlier " + String.join(", ", subjects) + ": " + cause;
   }
 }

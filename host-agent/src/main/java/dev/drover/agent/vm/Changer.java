@@ -5,10 +5,10 @@ import dev.drover.agent.provisioning.Provisioner;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.v1.Change;
-import dev.drover.agent.v1.Order;
 import dev.drover.agent.vmm.Hotplug;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Shapes;
+import dev.drover.settings.DataSize;
 import dev.drover.settings.Durations;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.files.DurableFiles;
@@ -110,13 +110,34 @@ final class Changer {
       }
       return done;
     } catch (IOException | RuntimeException e) {
-      watchLeaving();
+      recover();
       throw e;
     }
   }
 
+  /**
+   * Makes up for a change whose end was not seen, since the agent died or the VMM did not answer.
+   */
+  void recover() {
+    Resize.Builder grown = Resize.newBuilder();
+    if (ledger.record().getProvisioned() && !ledger.record().hasRestoring()) {
+      Machine machine = guest.machine();
+      for (Machine.Disk disk : machine.ownDisks()) {
+        long size = machine.resolve(disk.file()).toFile().length();
+        if (size > disk.sizeBytes()) {
+          grown.putDiskBytes(
+              disk.name().equals(blueprint().rootDisk()) ? Devices.ROOT : disk.name(), size);
+        }
+      }
+    }
+    if (grown.getDiskBytesCount() > 0) {
+      record(Changes.resized(ledger.spec(), grown.build()));
+    }
+    watchLeaving();
+  }
+
   /** Keeps looking whether the guest lets go, after no order waits for that any more. */
-  void watchLeaving() {
+  private void watchLeaving() {
     if (ledger.spec().hasLeaving()) {
       lookAgain(
           BETWEEN_LATE_LOOKS,
@@ -147,7 +168,7 @@ final class Changer {
   }
 
   private boolean resize(Resize resize) throws IOException, InterruptedException {
-    for (Resize part : Changes.partsOf(resize)) {
+    for (Resize part : Changes.partsOf(resize, ledger.spec())) {
       VmSpec target = Changes.resized(ledger.spec(), part);
       if (!target.equals(ledger.spec())) {
         if (!resizeTo(target)) {
@@ -163,12 +184,16 @@ final class Changer {
     Blueprint before = blueprint();
     Machine from = guest.machine();
     Machine to = machineOf(target);
+    for (Machine.Disk disk : to.disksGrownSince(from)) {
+      requireRoom(disk.sizeBytes() - from.disk(disk.name()).sizeBytes(), disk.name());
+    }
     if (!guest.hasVmm()) {
       for (Machine.Disk disk : to.disksGrownSince(from)) {
         SparseFile.openForWriting(to.resolve(disk.file()), disk.sizeBytes()).close();
         DurableFiles.sync(to.resolve(disk.file()));
       }
       record(target);
+      aftercare.follow(before, blueprint());
       return true;
     }
     if (!Shapes.isPossible(to)) {
@@ -179,11 +204,17 @@ final class Changer {
     if (to.cpus() < from.cpus()) {
       return takeCpus(from, to);
     }
+    boolean shrinks = to.pluggedBytes() < from.pluggedBytes();
+    if (shrinks && target.getBalloonBytes() > 0) {
+      throw new DroverException(
+          ErrorReason.WRONG_STATE,
+          "a balloon hides whether the guest gives memory up; set it to 0, or stop the VM first");
+    }
     if (!asked) {
       hotplug().resize(from, to);
       asked = true;
     }
-    if (to.pluggedBytes() < from.pluggedBytes() && hotplug().holdsMoreMemoryThan(to)) {
+    if (shrinks && hotplug().holdsMoreMemoryThan(to)) {
       if (isLate()) {
         hotplug().resize(to, from);
         throw notLetGo(
@@ -265,11 +296,12 @@ final class Changer {
       // An agent that died may have come further than its record.
       if (!guest.hasVmm() || hotplug().isGone(id)) {
         if (device.hasDisk()) {
+          requireRoom(device.getDisk().getSizeBytes(), id);
           provisionerOf(target).createDisk(id);
         }
         if (guest.hasVmm()) {
           guest.peripherals().serve(machine);
-          plug(machine, id);
+          plug(machine, id, target);
         }
       }
     } catch (IOException | RuntimeException e) {
@@ -280,21 +312,28 @@ final class Changer {
     if (device.hasNet()) {
       provisionerOf(target).renewNoCloud();
     }
-    if (guest.hasVmm()) {
-      aftercare.follow(before, blueprint());
-    }
+    aftercare.follow(before, blueprint());
     return true;
   }
 
-  /** A VMM that did not answer in time may have added the device even so. */
-  private void plug(Machine machine, String id) throws IOException {
+  /** A VMM that did not answer in time may have added the device even so, or may yet. */
+  private void plug(Machine machine, String id, VmSpec target) throws IOException {
     try {
       hotplug().plug(machine, id);
     } catch (DroverException e) {
-      if (hotplug().isGone(id)) {
-        throw e;
+      if (e.reason() == ErrorReason.TIMED_OUT) {
+        VmSpec.Builder doubtful = target.toBuilder();
+        Changes.leave(doubtful, leaving -> leaving.addDeviceIds(id));
+        record(doubtful.build());
       }
+      throw e;
     }
+  }
+
+  private void requireRoom(long bytes, String disk) throws IOException {
+    environment
+        .blobs()
+        .requireRoom(bytes, "%s more on the disk '%s'".formatted(new DataSize(bytes), disk));
   }
 
   private void remove(String id) throws IOException, InterruptedException {
@@ -361,10 +400,7 @@ final class Changer {
   }
 
   private Duration patience() {
-    Order order = ledger.record().getAssignment().getOrder();
-    return order.hasTimeout()
-        ? Duration.ofSeconds(order.getTimeout().getSeconds(), order.getTimeout().getNanos())
-        : environment.timeouts().scale().apply(DEFAULT_PATIENCE);
+    return ledger.orderedTimeout().orElse(environment.timeouts().scale().apply(DEFAULT_PATIENCE));
   }
 
   private boolean isLate() {

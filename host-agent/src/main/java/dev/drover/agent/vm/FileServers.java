@@ -12,77 +12,32 @@ import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.time.Duration;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 
-/**
- * The virtiofsd processes of one VM. Each serves one connection and exits, as it does when the
- * guest reboots, so it is started again for as long as its directory is shared.
- */
+/** The processes that serve one VM's shared directories. */
 final class FileServers {
-  private static final Duration BEFORE_RESTART = Duration.ofMillis(250);
+  /**
+   * virtiofsd serves one connection and exits, as it does when the guest reboots. The VMM then
+   * waits for the socket and answers nothing, so the next one must start without the agent. It does
+   * so in the same directory, whatever that directory's path has come to mean.
+   */
+  private static final String AGAIN_AND_AGAIN =
+      "while rm -f \"$0\"; \"$@\" || [ -S \"$0\" ]; do sleep 0.1; done";
 
   private final Ledger ledger;
-  private final WorkQueue queue;
-
   private final VmmTimeouts timeouts;
-  private final Map<String, DetachedProcess> watched = new HashMap<>();
 
-  FileServers(Ledger ledger, WorkQueue queue, VmmTimeouts timeouts) {
+  FileServers(Ledger ledger, VmmTimeouts timeouts) {
     this.ledger = ledger;
-    this.queue = queue;
-
     this.timeouts = timeouts;
   }
 
-  /** Serves a directory, by the process that an earlier agent left if that lives. */
+  /** Serves a directory, unless it is being served. */
   void serve(Machine machine, Device directory) throws IOException, InterruptedException {
-    String id = directory.getId();
-    if (watched.containsKey(id)) {
+    if (recorded(directory.getId()).isPresent()) {
       return;
     }
-    Optional<DetachedProcess> left = recorded(id);
-    DetachedProcess server = left.isPresent() ? left.get() : start(machine, directory);
-    watched.put(id, server);
-    server.onExit(
-        () -> {
-          var _ =
-              queue.postAfter(
-                  BEFORE_RESTART,
-                  () -> {
-                    if (watched.remove(id, server)) {
-                      serve(machine, directory);
-                    }
-                  });
-        });
-  }
-
-  /** Ends the servers of all directories but these. */
-  void retain(List<String> deviceIds) throws IOException {
-    for (String id : ledger.record().getFileServersMap().keySet()) {
-      if (!deviceIds.contains(id)) {
-        watched.remove(id);
-        Optional<DetachedProcess> server = recorded(id);
-        if (server.isPresent()) {
-          // It serves from a child process, which ends with it.
-          server.get().signal(DetachedProcess.Signal.KILL);
-          server.get().awaitExit(timeouts.exit());
-        }
-        ledger.note(record -> record.removeFileServers(id));
-      }
-    }
-  }
-
-  private Optional<DetachedProcess> recorded(String id) throws IOException {
-    ProcessIdentity identity = ledger.record().getFileServersMap().get(id);
-    return identity == null ? Optional.empty() : DetachedProcess.find(identity);
-  }
-
-  private DetachedProcess start(Machine machine, Device directory)
-      throws IOException, InterruptedException {
     Path socket = machine.resolve(machine.socketOf(directory));
     Path log = machine.resolve("fs-" + directory.getId() + ".log");
     Files.deleteIfExists(socket);
@@ -91,6 +46,10 @@ final class FileServers {
     DetachedProcess server =
         DetachedProcess.start(
             List.of(
+                "sh",
+                "-c",
+                AGAIN_AND_AGAIN,
+                socket.toString(),
                 HostTool.VIRTIOFSD.locate().toString(),
                 "--socket-path=" + socket,
                 "-o",
@@ -112,6 +71,24 @@ final class FileServers {
           }
           return Optional.of(socket).filter(Files::exists);
         });
-    return server;
+  }
+
+  /** Ends the servers of all directories but these. */
+  void retain(List<String> deviceIds) throws IOException {
+    for (String id : ledger.record().getFileServersMap().keySet()) {
+      if (!deviceIds.contains(id)) {
+        Optional<DetachedProcess> server = recorded(id);
+        if (server.isPresent()) {
+          server.get().killWithDescendants();
+          server.get().awaitExit(timeouts.exit());
+        }
+        ledger.note(record -> record.removeFileServers(id));
+      }
+    }
+  }
+
+  private Optional<DetachedProcess> recorded(String id) throws IOException {
+    ProcessIdentity identity = ledger.record().getFileServersMap().get(id);
+    return identity == null ? Optional.empty() : DetachedProcess.find(identity);
   }
 }

@@ -6,7 +6,6 @@ import dev.drover.agent.linux.DetachedProcess;
 import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.stored.ProcessIdentity;
 import dev.drover.agent.stored.VmRecord;
-import dev.drover.agent.v1.Order;
 import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
@@ -77,7 +76,7 @@ final class Guest {
     var agent = new GuestAgent(directory.path().resolve(Machine.GUEST_SOCKET), driver, scale);
     contact = new AgentContact(ledger, queue, agent, consoles, scale);
     gracePeriod = new GracePeriod(queue, scale);
-    peripherals = new Peripherals(ledger, queue, driver, environment);
+    peripherals = new Peripherals(ledger, driver, environment);
     bulletin = new Bulletin(ledger, queue, environment.news());
   }
 
@@ -264,10 +263,7 @@ final class Guest {
 
   /** Returns how long the latest order gives the guest to power off. */
   Duration orderedGrace() {
-    Order order = ledger.record().getAssignment().getOrder();
-    return order.hasTimeout()
-        ? Duration.ofSeconds(order.getTimeout().getSeconds(), order.getTimeout().getNanos())
-        : environment.stopGrace();
+    return ledger.orderedTimeout().orElse(environment.stopGrace());
   }
 
   /** Ends the VMM, if there is one, and leaves the VM stopped. */

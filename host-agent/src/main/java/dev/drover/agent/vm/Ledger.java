@@ -2,6 +2,7 @@ package dev.drover.agent.vm;
 
 import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
+import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.v1.GuestInfo;
 import dev.drover.v1.TransferProgress;
@@ -9,6 +10,7 @@ import dev.drover.v1.Vm;
 import dev.drover.v1.VmSpec;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.slf4j.Logger;
@@ -47,6 +49,15 @@ final class Ledger {
 
   VmSpec spec() {
     return record.getAssignment().getSpec();
+  }
+
+  /** Returns how long the latest order gives the guest, if it says. */
+  Optional<Duration> orderedTimeout() {
+    Order order = record.getAssignment().getOrder();
+    return order.hasTimeout()
+        ? Optional.of(
+            Duration.ofSeconds(order.getTimeout().getSeconds(), order.getTimeout().getNanos()))
+        : Optional.empty();
   }
 
   String id() {

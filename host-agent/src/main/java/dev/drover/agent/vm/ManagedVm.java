@@ -161,7 +161,7 @@ public final class ManagedVm {
           }
           if (!queue.isClosed()) {
             guest.contact().update();
-            changer.watchLeaving();
+            changer.recover();
           }
         });
   }

@@ -30,12 +30,12 @@ final class Peripherals {
   private final HostDevices hostDevices;
   private final FileServers fileServers;
 
-  Peripherals(Ledger ledger, WorkQueue queue, VmmDriver driver, VmEnvironment environment) {
+  Peripherals(Ledger ledger, VmmDriver driver, VmEnvironment environment) {
     this.ledger = ledger;
     this.driver = driver;
     switchboard = environment.switchboard();
     hostDevices = environment.devices();
-    fileServers = new FileServers(ledger, queue, environment.timeouts());
+    fileServers = new FileServers(ledger, environment.timeouts());
   }
 
   /**
@@ -102,14 +102,11 @@ final class Peripherals {
     switchboard.connect(ledger.id(), List.of());
   }
 
-  /** Takes over what an earlier agent had got for the machine. */
-  void recover(Machine machine) throws InterruptedException {
+  /** Takes the host devices that an earlier agent had got for the machine. */
+  void recover(Machine machine) {
     for (Device device : machine.equipment().devices()) {
       try {
-        Device claimed = hostDevices.claim(ledger.id(), ledger.name(), device);
-        if (ledger.record().containsFileServers(device.getId())) {
-          fileServers.serve(machine, claimed);
-        }
+        var _ = hostDevices.claim(ledger.id(), ledger.name(), device);
       } catch (IOException | DroverException e) {
         log.warn(
             "{} cannot start again with its device {}: {}",

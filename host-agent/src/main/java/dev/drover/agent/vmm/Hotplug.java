@@ -7,7 +7,10 @@ public interface Hotplug {
   /** Gives the guest the sizes in which {@code to} differs. What shrinks is only asked back. */
   void resize(Machine from, Machine to) throws IOException;
 
-  /** Returns whether the guest has yet to give up memory that the machine does not have. */
+  /**
+   * Returns whether the guest has yet to give up memory that the machine, which has no balloon,
+   * does not have.
+   */
   boolean holdsMoreMemoryThan(Machine machine) throws IOException;
 
   /** Returns whether the guest has yet to give up the CPUs that it was asked for. */

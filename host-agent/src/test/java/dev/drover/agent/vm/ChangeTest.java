@@ -6,6 +6,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.ByteString;
+import dev.drover.agent.paths.AllowedPaths;
+import dev.drover.agent.paths.HostDevices;
 import dev.drover.agent.testing.FakeVmm;
 import dev.drover.agent.testing.OneVmFixture;
 import dev.drover.agent.testing.TestHost;
@@ -16,18 +18,22 @@ import dev.drover.agent.v1.Order.Verb;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.v1.VmmNews;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.files.SparseFile;
+import dev.drover.transport.hardware.Changes;
 import dev.drover.v1.DataDisk;
 import dev.drover.v1.Device;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.HostDisk;
 import dev.drover.v1.Nic;
 import dev.drover.v1.Resize;
+import dev.drover.v1.SharedDirectory;
 import dev.drover.v1.Vm.State;
 import dev.drover.v1.VmSpec;
 import dev.drover.v1.VmmEvent;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
@@ -92,13 +98,87 @@ class ChangeTest extends OneVmFixture {
   }
 
   @Test
-  void aDeviceThatArrivedUnconfirmedIsRecorded() {
-    boot().hotplug.afterPlug = ChangeTest::refuse;
+  void aDiskThatTheVmmMayHaveKeepsItsFileAndIsLeaving() {
+    boot().hotplug.afterPlug =
+        () -> {
+          throw new DroverException(ErrorReason.TIMED_OUT, "no answer");
+        };
 
     VmReport report = change(Change.newBuilder().setAttach(DISK));
 
-    assertThat(report.hasOrderError()).isFalse();
-    assertThat(report.getSpec().getDataDisksCount()).isOne();
+    assertError(report.getOrderError(), ErrorReason.TIMED_OUT);
+    assertThat(report.getSpec().getLeaving().getDeviceIdsList()).containsExactly("logs");
+    assertThat(fileOf("logs")).exists();
+  }
+
+  @Test
+  void aDiskThatGrewAsAnAgentDiedIsRecordedByTheNext() throws IOException {
+    boot();
+    host.stop();
+    SparseFile.openForWriting(fileOf("root"), 2 << 20).close();
+
+    host.start();
+
+    assertThat(host.awaitReport(VmReport::hasSpec).getSpec().getStorageBytes()).isEqualTo(2 << 20);
+  }
+
+  @Test
+  void aDiskGrowsByNoMoreThanTheHostHasFree() {
+    host.order(vm, Verb.STOP);
+
+    VmReport report = resize(Resize.newBuilder().putDiskBytes("root", 1L << 50));
+
+    assertError(report.getOrderError(), ErrorReason.IO_FAILED, "too full", "'root'");
+    assertThat(fileOf("root")).hasSize(1 << 20);
+  }
+
+  @Test
+  void nothingBelowASharedDirectoryIsAnotherDevice() throws IOException {
+    Path directory = Files.createDirectories(host.allowed().resolve("shared"));
+    var devices = new HostDevices(new AllowedPaths(List.of(host.allowed())));
+    Device shared =
+        Device.newBuilder()
+            .setId("fs")
+            .setFs(SharedDirectory.newBuilder().setPath(directory.toString()))
+            .build();
+    Device disk =
+        Device.newBuilder()
+            .setId("disk")
+            .setHostDisk(
+                HostDisk.newBuilder()
+                    .setPath(Files.createFile(directory.resolve("disk")).toString())
+                    .setReadOnly(true))
+            .build();
+
+    var _ = devices.claim("a", "a", shared);
+    var _ = devices.claim("b", "b", shared);
+    assertFails(() -> devices.claim("c", "c", disk), ErrorReason.RESOURCE_IN_USE, "lies in");
+
+    List.of("a", "b").forEach(id -> devices.retain(id, List.of()));
+    var _ = devices.claim("c", "c", disk);
+    assertFails(() -> devices.claim("a", "a", shared), ErrorReason.RESOURCE_IN_USE, "holds");
+  }
+
+  @Test
+  void theBalloonFitsIntoTheMemoryAfterEveryPart() {
+    VmSpec small = VmSpec.newBuilder().setMemoryBytes(2).setBalloonBytes(1).build();
+    VmSpec large = VmSpec.newBuilder().setMemoryBytes(8).setBalloonBytes(6).build();
+    Map.of(small, large, large, small)
+        .forEach(
+            (from, to) -> {
+              VmSpec spec = from;
+              for (Resize part :
+                  Changes.partsOf(
+                      Resize.newBuilder()
+                          .setMemoryBytes(to.getMemoryBytes())
+                          .setBalloonBytes(to.getBalloonBytes())
+                          .build(),
+                      from)) {
+                spec = Changes.resized(spec, part);
+                assertThat(spec.getBalloonBytes()).isLessThan(spec.getMemoryBytes());
+              }
+              assertThat(spec).isEqualTo(to);
+            });
   }
 
   @Test

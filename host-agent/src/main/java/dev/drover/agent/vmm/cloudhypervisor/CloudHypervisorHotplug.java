@@ -43,8 +43,7 @@ record CloudHypervisorHotplug(ApiClient api) implements Hotplug {
 
   @Override
   public boolean holdsMoreMemoryThan(Machine machine) throws IOException {
-    return api.get("vm.info").path("memory_actual_size").asLong()
-        > memoryOf(machine) - machine.equipment().balloonBytes();
+    return api.get("vm.info").path("memory_actual_size").asLong() > memoryOf(machine);
   }
 
   /**

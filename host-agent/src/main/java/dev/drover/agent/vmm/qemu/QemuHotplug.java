@@ -1,5 +1,7 @@
 package dev.drover.agent.vmm.qemu;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import dev.drover.agent.vmm.Hotplug;
@@ -13,6 +15,9 @@ import java.util.List;
 /** Changes a guest of QEMU, such that a QEMU started as the changed machine can receive it. */
 record QemuHotplug(Qmp qmp) implements Hotplug {
   private static final String REQUESTED = "requested-size";
+
+  /** The monitor cuts a longer one short without a word. */
+  private static final int LONGEST_ARGUMENT = 1023;
 
   @Override
   public void resize(Machine from, Machine to) throws IOException {
@@ -41,6 +46,11 @@ record QemuHotplug(Qmp qmp) implements Hotplug {
   @Override
   public void plug(Machine machine, String id) throws IOException {
     QemuDevice device = QemuDevice.of(machine, id);
+    if (device.backend().getBytes(UTF_8).length > LONGEST_ARGUMENT) {
+      throw new DroverException(
+          ErrorReason.LIMIT_EXCEEDED,
+          "the path is too long for a running QEMU, which takes about 850 bytes; stop the VM first");
+    }
     // Only the monitor for people takes the words of the command line.
     require(
         device.backendKind().equals("drive")

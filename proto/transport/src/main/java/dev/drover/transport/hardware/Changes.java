@@ -51,13 +51,14 @@ public final class Changes {
   }
 
   /**
-   * Splits a resize into ones that each change one thing, with those that wait for no guest first.
+   * Splits a resize into ones that each change one thing, such that the balloon always fits into
+   * the memory.
    */
-  public static List<Resize> partsOf(Resize resize) {
+  public static List<Resize> partsOf(Resize resize, VmSpec spec) {
     List<Resize.Builder> parts = new ArrayList<>();
     new TreeMap<>(resize.getDiskBytesMap())
         .forEach((id, size) -> parts.add(Resize.newBuilder().putDiskBytes(id, size)));
-    if (resize.hasBalloonBytes()) {
+    if (resize.hasBalloonBytes() && resize.getBalloonBytes() < spec.getBalloonBytes()) {
       parts.add(Resize.newBuilder().setBalloonBytes(resize.getBalloonBytes()));
     }
     if (resize.hasMemoryBytes()) {
@@ -65,6 +66,9 @@ public final class Changes {
     }
     new TreeMap<>(resize.getZoneBytesMap())
         .forEach((id, size) -> parts.add(Resize.newBuilder().putZoneBytes(id, size)));
+    if (resize.hasBalloonBytes() && resize.getBalloonBytes() > spec.getBalloonBytes()) {
+      parts.add(Resize.newBuilder().setBalloonBytes(resize.getBalloonBytes()));
+    }
     if (resize.hasCpus()) {
       parts.add(Resize.newBuilder().setCpus(resize.getCpus()));
     }
