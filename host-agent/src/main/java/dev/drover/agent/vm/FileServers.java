@@ -42,7 +42,11 @@ final class FileServers {
     Path log = machine.resolve("fs-" + directory.getId() + ".log");
     Files.deleteIfExists(socket);
     Files.deleteIfExists(log);
-    // Both the C and the Rust program take these words. A path among the options could add others.
+    // Both the C and the Rust program take these words. They split options at commas, which the
+    // directory's own path may have.
+    Path link = machine.resolve("fs-" + directory.getId() + ".dir");
+    Files.deleteIfExists(link);
+    Files.createSymbolicLink(link, Path.of(directory.getFs().getPath()));
     DetachedProcess server =
         DetachedProcess.start(
             List.of(
@@ -53,10 +57,10 @@ final class FileServers {
                 HostTool.VIRTIOFSD.locate().toString(),
                 "--socket-path=" + socket,
                 "-o",
-                "source=.",
+                "source=" + link + "/",
                 "-o",
                 "log_level=warn"),
-            Path.of(directory.getFs().getPath()),
+            machine.directory(),
             log,
             identity ->
                 ledger.commit(record -> record.putFileServers(directory.getId(), identity)));
