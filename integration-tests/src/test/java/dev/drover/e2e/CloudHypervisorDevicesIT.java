@@ -121,11 +121,10 @@ class CloudHypervisorDevicesIT {
             assertThat(guest.sh("modprobe -a nd_pmem virtio_pmem; head -n1 /dev/pmem0"))
                 .isEqualTo("persistent"));
     eventually(() -> assertThat(guest.sh(mount)).isEqualTo("from the host"));
-    guest.sh("echo from the guest >/mnt/reply; sync; (sleep 1; reboot -f) >/dev/null 2>&1 &");
+    guest.sh("echo from the guest >/mnt/reply; sync");
     assertThat(directory.resolve("reply")).hasContent("from the guest");
 
-    vms.until("sharing", rebooted -> assertThat(rebooted.getRuntime().getBootCount()).isEqualTo(2));
-    assertThat(guest.await().sh(mount + "; umount /mnt")).isEqualTo("from the host");
+    assertThat(guest.reboot().sh(mount + "; umount /mnt")).isEqualTo("from the host");
     vms.detach("sharing", "files");
     vms.detach("sharing", "pmem0");
     eventually(

@@ -115,10 +115,10 @@ class HardwareIT {
     assertThat(vms.get("deaf").getSpec().getDataDisksCount()).isOne();
     assertFails(() -> vms.migrate("deaf"), ErrorReason.WRONG_STATE, "has not let go of 'extra'");
 
-    guest.sh("(sleep 1; reboot -f) >/dev/null 2>&1 &");
+    guest.reboot();
 
     vms.until("deaf", vm -> assertThat(vm.getSpec().getDataDisksList()).isEmpty());
-    assertThat(guest.await().sh(DISKS)).isEqualTo("root 64M");
+    assertThat(guest.sh(DISKS)).isEqualTo("root 64M");
   }
 
   @Test

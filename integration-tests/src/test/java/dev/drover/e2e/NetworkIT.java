@@ -443,10 +443,8 @@ class NetworkIT {
     vms.attach("bob", nicOn(red));
     vms.detach("bob", "net0");
 
-    bob.sh(daemon("sh -c 'sleep 1; reboot -f'"));
+    bob.agent().reboot();
 
-    vms.until("bob", vm -> assertThat(vm.getRuntime().getBootCount()).isEqualTo(2));
-    bob.agent().await();
     rex.assertReaches("bob");
     assertThat(bob.sh("cat /proc/cmdline")).contains("ip=" + bob.address());
     assertThat(bob.sh("ip address")).doesNotContain(bob.address());

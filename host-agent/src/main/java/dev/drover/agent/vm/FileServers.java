@@ -19,8 +19,7 @@ import java.util.Optional;
 final class FileServers {
   /**
    * virtiofsd serves one connection and exits, as it does when the guest reboots. The VMM then
-   * waits for the socket and answers nothing, so the next one must start without the agent. It does
-   * so in the same directory, whatever that directory's path has come to mean.
+   * waits for the socket and answers nothing, so the next one must start without the agent.
    */
   private static final String AGAIN_AND_AGAIN =
       "while rm -f \"$0\"; \"$@\" || [ -S \"$0\" ]; do sleep 0.1; done";

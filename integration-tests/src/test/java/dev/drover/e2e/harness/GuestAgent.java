@@ -74,6 +74,18 @@ public final class GuestAgent {
     return this;
   }
 
+  /** Has the guest reboot itself, and waits until its agent answers again. */
+  @CanIgnoreReturnValue
+  public GuestAgent reboot() {
+    var vms = new Vms(channel);
+    int boots = vms.get(vm).getRuntime().getBootCount();
+    try (Running _ = start(command("reboot", "-f"))) {
+      vms.until(
+          vm, current -> assertThat(current.getRuntime().getBootCount()).isGreaterThan(boots));
+    }
+    return await();
+  }
+
   public Running start(ExecStart.Builder start) {
     ClientStream<ExecResponse, ExecRequest> call = ClientStream.open(api()::exec);
     call.send(ExecRequest.newBuilder().setStart(start.setVm(vm)).build());
