@@ -8,6 +8,7 @@ import dev.drover.control.records.NetworkRecord;
 import dev.drover.control.store.LeaseTable.Lease;
 import dev.drover.control.store.Transaction;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.networks.Ipv4;
 import dev.drover.v1.Network;
 import dev.drover.v1.Nic;
 import java.util.List;
@@ -30,13 +31,13 @@ final class AddressPool {
       address = choose(tx, record);
       next.setLastChosen(address);
     } else {
-      address = Nics.addressOf(nic);
+      address = Nics.addressOf(nic).number();
       requireAvailable(tx, record.getNetwork(), address);
     }
     next.clearFreed()
         .addAllFreed(record.getFreedList().stream().filter(freed -> freed != address).toList());
     next.getNetworkBuilder().setUsedAddresses(record.getNetwork().getUsedAddresses() + 1);
-    tx.networks().save(next.build(), "gave %s to %s".formatted(Ipv4.format(address), vmName));
+    tx.networks().save(next.build(), "gave %s to %s".formatted(Ipv4.numbered(address), vmName));
     return address;
   }
 
@@ -52,7 +53,7 @@ final class AddressPool {
     tx.networks()
         .save(
             next.build(),
-            "took %s back from %s".formatted(Ipv4.format(lease.address()), lease.vmName()));
+            "took %s back from %s".formatted(Ipv4.numbered(lease.address()), lease.vmName()));
   }
 
   private static long choose(Transaction tx, NetworkRecord record) {
@@ -75,7 +76,7 @@ final class AddressPool {
   }
 
   private static long freeAfter(Transaction tx, Network network, long address) {
-    Subnet subnet = Subnet.of(network);
+    ManagedSubnet subnet = ManagedSubnet.of(network);
     long next =
         tx.leases().firstFree(network.getId(), Math.max(address + 1, subnet.firstForNics()));
     return next <= subnet.lastForNics()
@@ -84,23 +85,23 @@ final class AddressPool {
   }
 
   private static void requireAvailable(Transaction tx, Network network, long address) {
-    Subnet subnet = Subnet.of(network);
+    ManagedSubnet subnet = ManagedSubnet.of(network);
     if (address < subnet.firstForNics() || address > subnet.lastForNics()) {
       throw new DroverException(
           INVALID_REQUEST,
           "network '%s' does not give out %s; ask for an address from %s to %s"
               .formatted(
                   network.getName(),
-                  Ipv4.format(address),
-                  Ipv4.format(subnet.firstForNics()),
-                  Ipv4.format(subnet.lastForNics())));
+                  Ipv4.numbered(address),
+                  Ipv4.numbered(subnet.firstForNics()),
+                  Ipv4.numbered(subnet.lastForNics())));
     }
     Optional<Lease> holder = tx.leases().ofAddress(network.getId(), address);
     if (holder.isPresent()) {
       throw new DroverException(
           RESOURCE_IN_USE,
           "VM '%s' has the address %s; choose another, or leave it out"
-              .formatted(holder.get().vmName(), Ipv4.format(address)));
+              .formatted(holder.get().vmName(), Ipv4.numbered(address)));
     }
   }
 }

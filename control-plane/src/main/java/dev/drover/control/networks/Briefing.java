@@ -10,6 +10,7 @@ import dev.drover.control.records.MigrationRecord;
 import dev.drover.control.records.NetworkRecord;
 import dev.drover.control.store.Store;
 import dev.drover.control.store.Transaction;
+import dev.drover.transport.networks.Ipv4;
 import dev.drover.v1.Host;
 import dev.drover.v1.Network;
 import java.util.ArrayList;
@@ -96,7 +97,8 @@ public final class Briefing {
         .forEachOrdered(members::addHostAddresses);
     tx.leases()
         .on(networkId)
-        .forEach(lease -> members.putNames(Ipv4.format(lease.address()), lease.label()));
+        .forEach(
+            lease -> members.putNames(Ipv4.numbered(lease.address()).toString(), lease.label()));
     return members.build();
   }
 

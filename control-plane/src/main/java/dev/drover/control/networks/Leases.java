@@ -9,13 +9,14 @@ import dev.drover.control.records.NetworkRecord;
 import dev.drover.control.store.LeaseTable.Lease;
 import dev.drover.control.store.Transaction;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Mac;
 import dev.drover.v1.Device;
 import dev.drover.v1.Network;
 import dev.drover.v1.Nic;
 import dev.drover.v1.VmOrBuilder;
 import dev.drover.v1.VmSpec;
 import java.util.Collection;
-import java.util.HexFormat;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.ThreadLocalRandom;
@@ -24,9 +25,9 @@ import java.util.stream.Stream;
 /** Gives NICs their MACs and addresses, and takes them back, in the write that changes their VM. */
 public final class Leases {
   /** Unicast, locally administered, and not the first byte of any gateway's MAC. */
-  private static final byte FIRST_MAC_BYTE = 0x06;
+  private static final long FIRST_MAC_BYTE = 0x06;
 
-  private static final int MAC_BYTES = 6;
+  private static final int RANDOM_MAC_BITS = 40;
 
   private final HostLinks links;
 
@@ -57,7 +58,7 @@ public final class Leases {
       address = AddressPool.take(tx, record, asked, vm.getName());
       nic.setNetwork(network.getName())
           .setNetworkId(network.getId())
-          .setAddress(Ipv4.format(address));
+          .setAddress(Ipv4.numbered(address).toString());
     }
     tx.leases()
         .add(new Lease(nic.getMac(), vm.getId(), vm.getName(), label, nic.getNetworkId(), address));
@@ -101,10 +102,8 @@ public final class Leases {
   }
 
   private static String randomMac() {
-    byte[] mac = new byte[MAC_BYTES];
-    ThreadLocalRandom.current().nextBytes(mac);
-    mac[0] = FIRST_MAC_BYTE;
-    return HexFormat.ofDelimiter(":").formatHex(mac);
+    long random = ThreadLocalRandom.current().nextLong(1L << RANDOM_MAC_BITS);
+    return new Mac(FIRST_MAC_BYTE << RANDOM_MAC_BITS | random).toString();
   }
 
   private static void requireOwnLabel(Transaction tx, Network network, String label, String vmId) {

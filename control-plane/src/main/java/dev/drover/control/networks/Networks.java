@@ -1,5 +1,9 @@
 package dev.drover.control.networks;
 
+import static dev.drover.transport.networks.NetworkLimits.LEAST_MTU;
+import static dev.drover.transport.networks.NetworkLimits.MOST_MTU;
+import static dev.drover.transport.networks.NetworkLimits.MOST_VNI;
+import static dev.drover.transport.networks.NetworkLimits.TUNNEL_BYTES;
 import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 import static dev.drover.v1.ErrorReason.LIMIT_EXCEEDED;
 import static dev.drover.v1.ErrorReason.NAME_TAKEN;
@@ -10,11 +14,12 @@ import static java.util.stream.Collectors.toSet;
 
 import dev.drover.control.hosts.HostLinks;
 import dev.drover.control.records.NetworkRecord;
-import dev.drover.control.scheduling.Demand;
 import dev.drover.control.store.Ids;
 import dev.drover.control.store.Transaction;
 import dev.drover.settings.GuestNames;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Subnet;
 import dev.drover.v1.CreateNetworkRequest;
 import dev.drover.v1.Host;
 import dev.drover.v1.Network;
@@ -28,10 +33,7 @@ import java.util.concurrent.ThreadLocalRandom;
 /** Creates and deletes managed networks. Hosts hear of one only when they have a NIC on it. */
 public final class Networks {
   private static final int MOST_NETWORKS = 4096;
-  private static final int LEAST_MTU = 1280;
-  private static final int MOST_MTU = 8950;
   private static final int ETHERNET_MTU = 1500;
-  private static final int VNIS = 1 << 24;
   private static final int VMS_NAMED = 3;
 
   private final HostLinks links;
@@ -42,7 +44,7 @@ public final class Networks {
 
   public Network create(Transaction tx, CreateNetworkRequest request) {
     tx.networks().requireFreeName(request.getName());
-    Subnet subnet = Subnet.parse(request.getSubnet());
+    ManagedSubnet subnet = ManagedSubnet.parse(request.getSubnet());
     String domain = labelOf(request.getName()) + ".internal";
     List<Network> others = tx.networks().all();
     List<Host> hosts = tx.hosts().all();
@@ -51,16 +53,16 @@ public final class Networks {
           LIMIT_EXCEEDED,
           "a cluster has at most %d networks; delete one first".formatted(MOST_NETWORKS));
     }
-    others.forEach(other -> requireApart(subnet, domain, other));
-    hosts.forEach(host -> requireOutside(subnet, host));
+    others.forEach(other -> requireApart(subnet.range(), domain, other));
+    hosts.forEach(host -> requireOutside(subnet.range(), host));
     Network.Builder network =
         Network.newBuilder()
             .setId(Ids.next())
             .setName(request.getName())
             .setDescription(request.getDescription())
             .putAllLabels(request.getLabelsMap())
-            .setSubnet(subnet.toString())
-            .setGateway(Ipv4.format(subnet.gateway()))
+            .setSubnet(subnet.range().toString())
+            .setGateway(Ipv4.numbered(subnet.gateway()).toString())
             .setNat(request.getNat())
             .setMtu(request.getMtu() == 0 ? mtuBetween(hosts) : checkedMtu(request.getMtu()))
             .setVni(freeVni(others))
@@ -114,7 +116,7 @@ public final class Networks {
   }
 
   private static void requireApart(Subnet subnet, String domain, Network other) {
-    if (subnet.overlaps(Subnet.of(other))) {
+    if (subnet.overlaps(ManagedSubnet.of(other).range())) {
       throw new DroverException(
           SUBNET_OVERLAPS,
           "%s overlaps %s, the subnet of network '%s'; choose another"
@@ -146,7 +148,7 @@ public final class Networks {
             .filter(mtu -> mtu > 0)
             .min()
             .orElse(ETHERNET_MTU);
-    return Math.clamp((long) smallest - Demand.TUNNEL_BYTES, LEAST_MTU, MOST_MTU);
+    return Math.clamp((long) smallest - TUNNEL_BYTES, LEAST_MTU, MOST_MTU);
   }
 
   private static int checkedMtu(int asked) {
@@ -163,7 +165,7 @@ public final class Networks {
   private static int freeVni(List<Network> others) {
     Set<Integer> taken = others.stream().map(Network::getVni).collect(toSet());
     return ThreadLocalRandom.current()
-        .ints(1, VNIS)
+        .ints(1, MOST_VNI + 1)
         .filter(vni -> !taken.contains(vni))
         .findFirst()
         .orElseThrow();

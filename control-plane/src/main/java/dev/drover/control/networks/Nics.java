@@ -4,19 +4,14 @@ import static dev.drover.v1.ErrorReason.INVALID_REQUEST;
 
 import dev.drover.control.text.Quotes;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Mac;
+import dev.drover.transport.networks.NetworkLimits;
 import dev.drover.v1.Nic;
-import java.util.HexFormat;
-import java.util.Locale;
 import java.util.regex.Pattern;
 
 /** The rules that a NIC keeps whatever the cluster holds. */
 public final class Nics {
-  private static final Pattern MAC = Pattern.compile("[0-9a-f]{2}(?::[0-9a-f]{2}){5}");
-  private static final String NO_MAC = "00:00:00:00:00:00";
-
-  /** Linux allows an interface's name 15 bytes. */
-  private static final Pattern BRIDGE = Pattern.compile("\\w[\\w.-]{0,14}");
-
   private static final Pattern REFERENCE = Pattern.compile("[\\w.-]{0,63}");
 
   private Nics() {}
@@ -31,27 +26,26 @@ public final class Nics {
           "%s is not the name or id of a network; 'drover network ls' lists them"
               .formatted(Quotes.of(asked.getNetwork())));
     }
-    if (!asked.getBridge().isEmpty() && !BRIDGE.matcher(asked.getBridge()).matches()) {
+    if (!asked.getBridge().isEmpty() && !NetworkLimits.isDeviceName(asked.getBridge())) {
       throw invalid(
           "%s is not the name of a bridge, which has up to 15 letters, digits, dots, dashes or underscores"
               .formatted(Quotes.of(asked.getBridge())));
     }
     Nic.Builder nic = asked.toBuilder();
     if (!asked.getMac().isEmpty()) {
-      nic.setMac(mac(asked.getMac()));
+      nic.setMac(mac(asked.getMac()).toString());
     }
     if (!asked.getAddress().isEmpty()) {
       if (asked.getNetwork().isEmpty()) {
         throw invalid(
             "only a NIC on a managed network is given an address; leave it out on a bridge");
       }
-      nic.setAddress(Ipv4.format(addressOf(asked)));
+      nic.setAddress(addressOf(asked).toString());
     }
     return nic.build();
   }
 
-  static long addressOf(Nic nic) {
-
+  static Ipv4 addressOf(Nic nic) {
     return Ipv4.parse(nic.getAddress().strip())
         .orElseThrow(
             () ->
@@ -60,13 +54,15 @@ public final class Nics {
                         .formatted(Quotes.of(nic.getAddress()))));
   }
 
-  private static String mac(String text) {
-    String mac = text.strip().toLowerCase(Locale.ROOT).replace('-', ':');
-    if (!MAC.matcher(mac).matches()) {
-      throw invalid(
-          "%s is not a MAC address; write it like 06:5e:10:aa:01:7f".formatted(Quotes.of(text)));
-    }
-    if (mac.equals(NO_MAC) || HexFormat.fromHexDigits(mac, 0, 2) % 2 == 1) {
+  private static Mac mac(String text) {
+    Mac mac =
+        Mac.parse(text.strip().replace('-', ':'))
+            .orElseThrow(
+                () ->
+                    invalid(
+                        "%s is not a MAC address; write it like 06:5e:10:aa:01:7f"
+                            .formatted(Quotes.of(text))));
+    if (!mac.isUnicast()) {
       throw invalid(
           "a NIC cannot have the MAC %s; choose a unicast one, whose first byte is even, and that is not all zero"
               .formatted(mac));

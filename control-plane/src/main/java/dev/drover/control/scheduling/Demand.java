@@ -1,6 +1,7 @@
 package dev.drover.control.scheduling;
 
 import dev.drover.transport.hardware.Capabilities;
+import dev.drover.transport.networks.NetworkLimits;
 import dev.drover.v1.CpuModel;
 import dev.drover.v1.Driver;
 import dev.drover.v1.Host;
@@ -19,9 +20,6 @@ import java.util.function.Consumer;
 
 /** What a VM asks of a host. Each method that adds to it returns a new demand. */
 public final class Demand {
-  /** What VXLAN adds to each packet of a managed network. */
-  public static final int TUNNEL_BYTES = 50;
-
   private final Room room;
   private final String hostId;
 
@@ -88,7 +86,7 @@ public final class Demand {
         next ->
             next.mtu =
                 networks.stream()
-                    .mapToInt(network -> network.getMtu() + TUNNEL_BYTES)
+                    .mapToInt(network -> network.getMtu() + NetworkLimits.TUNNEL_BYTES)
                     .max()
                     .orElse(0));
   }

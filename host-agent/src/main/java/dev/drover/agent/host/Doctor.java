@@ -77,6 +77,12 @@ public final class Doctor {
 
   private static Finding networks(AgentSettings settings) throws IOException {
     Underlay underlay = Prerequisites.check(settings.networkSettings());
+    if (underlay.address().isLoopback()) {
+      return new Finding(
+          "%s is a loopback address, so this host shares no network with another unless it reaches the control plane from a different one"
+              .formatted(underlay.address()),
+          "set network_address");
+    }
     return Finding.good(
         "at %s on %s, with an MTU of %d"
             .formatted(underlay.address(), underlay.device(), underlay.mtu()));

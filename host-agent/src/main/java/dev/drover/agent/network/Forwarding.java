@@ -1,10 +1,10 @@
 package dev.drover.agent.network;
 
 import dev.drover.agent.network.plan.Link;
-import dev.drover.agent.network.plan.Mac;
-import dev.drover.agent.network.plan.Names;
 import dev.drover.agent.network.plan.Rules;
 import dev.drover.agent.network.plan.Segment;
+import dev.drover.transport.networks.Mac;
+import dev.drover.transport.networks.NetworkLimits;
 import java.io.IOException;
 import java.io.InputStream;
 import java.net.Inet4Address;
@@ -77,11 +77,11 @@ final class Forwarding {
   }
 
   private List<String> borrowed() throws IOException {
-    return state.read(FILE).lines().filter(Names::isDevice).toList();
+    return state.read(FILE).lines().filter(NetworkLimits::isDeviceName).toList();
   }
 
   private static boolean mayCarryReplies(NetworkInterface device) {
-    return Names.isDevice(device.getName())
+    return NetworkLimits.isDeviceName(device.getName())
         && !Link.hasDroverName(device.getName())
         && device
             .inetAddresses()
@@ -91,7 +91,8 @@ final class Forwarding {
   private static Optional<Mac> macOf(NetworkInterface device) throws SocketException {
     return Optional.ofNullable(device.getHardwareAddress())
         .map(HexFormat.ofDelimiter(":")::formatHex)
-        .flatMap(Mac::parse);
+        .flatMap(Mac::parse)
+        .filter(Mac::isUnicast);
   }
 
   private static boolean isOff(String device) throws IOException {

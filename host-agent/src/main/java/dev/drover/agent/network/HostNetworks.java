@@ -21,13 +21,18 @@ public interface HostNetworks extends Switchboard, Topology, AutoCloseable {
       NetworkSettings settings, String hostId, List<String> controlPlane, TimeScale scale)
       throws InterruptedException {
     try {
-      Underlay underlay = Prerequisites.check(settings);
+      Underlay underlay = Prerequisites.check(settings).orTowards(controlPlane);
       var state = StateDirectory.of(hostId, settings.runDirectory());
       var tools = new NetworkTools(state, scale);
       var roster = new Roster(underlay.address(), controlPlane, state);
       var wiring = new Wiring(hostId, underlay, roster, state, tools, scale);
       return new LinuxNetworks(
-          NamespaceClaim.acquire(hostId, tools), underlay, roster, wiring, tools);
+          NamespaceClaim.acquire(hostId, tools),
+          underlay,
+          roster,
+          wiring,
+          new SavedPorts(state),
+          tools);
     } catch (IOException | DroverException e) {
       return new NoNetworks(DroverException.from(e).getMessage());
     }

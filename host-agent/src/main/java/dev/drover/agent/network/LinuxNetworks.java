@@ -11,9 +11,10 @@ import dev.drover.v1.HostNetworking;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.ConcurrentSkipListMap;
+import java.util.Set;
 import java.util.concurrent.locks.ReentrantLock;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -37,20 +38,30 @@ final class LinuxNetworks implements HostNetworks {
   private final Underlay underlay;
   private final Roster roster;
   private final Wiring wiring;
+  private final SavedPorts saved;
   private final NetworkTools tools;
   private final Announcer announcer;
   private final ReentrantLock changing = new ReentrantLock(true);
   private final Thread upkeep = Thread.ofVirtual().name("networks").unstarted(this::keepUp);
 
-  /** Changed only under the lock, and read without it. No list is empty. */
-  private final Map<String, List<Tap>> tapsByVmId = new ConcurrentSkipListMap<>();
+  /** Changed only under the lock. */
+  private final Connections connections = new Connections();
+
+  /** The VMs that the agent does not know, and whose VMMs still run. Used only under the lock. */
+  private final Set<String> strayVmIds = new HashSet<>();
 
   LinuxNetworks(
-      NamespaceClaim claim, Underlay underlay, Roster roster, Wiring wiring, NetworkTools tools) {
+      NamespaceClaim claim,
+      Underlay underlay,
+      Roster roster,
+      Wiring wiring,
+      SavedPorts saved,
+      NetworkTools tools) {
     this.claim = claim;
     this.underlay = underlay;
     this.roster = roster;
     this.wiring = wiring;
+    this.saved = saved;
     this.tools = tools;
     this.announcer = new Announcer(tools);
     upkeep.start();
@@ -66,16 +77,15 @@ final class LinuxNetworks implements HostNetworks {
 
   @Override
   public void connect(String vmId, List<Port> ports) throws IOException, InterruptedException {
-    List<Tap> wanted = tapsFor(ports);
-    if (!wanted.isEmpty() || tapsByVmId.containsKey(vmId)) {
-      exclusively(() -> change(vmId, wanted));
+    if (!ports.isEmpty() || !connections.of(vmId).isEmpty()) {
+      exclusively(() -> change(vmId, ports));
     }
   }
 
   @Override
   public void announce(String vmId) {
-    for (Tap tap : tapsOf(vmId)) {
-      announcer.announce(tap, () -> tapsOf(vmId).contains(tap));
+    for (Tap tap : connections.of(vmId)) {
+      announcer.announce(tap, () -> connections.of(vmId).contains(tap));
     }
   }
 
@@ -102,76 +112,118 @@ final class LinuxNetworks implements HostNetworks {
     claim.close();
   }
 
-  private void change(String vmId, List<Tap> wanted) throws IOException, InterruptedException {
-    List<Tap> before = tapsOf(vmId);
-    List<Tap> together = new ArrayList<>(allTaps());
-    together.removeAll(before);
-    together.addAll(wanted);
+  private void change(String vmId, List<Port> ports) throws IOException, InterruptedException {
+    List<Tap> wanted = Connections.tapsFor(ports);
+    List<Tap> before = connections.of(vmId);
     if (!before.containsAll(wanted)) {
+      List<Tap> together = new ArrayList<>(connections.all());
+      together.removeAll(before);
+      together.addAll(wanted);
       Admission.checkTogether(together);
     }
     Map<String, Link> links = tools.links();
-    wiring.admit(wanted, links);
+    List<Tap> required = Admission.required(before, wanted, links);
+    wiring.admit(required, links);
     try {
-      put(vmId, wanted);
-      wire(wanted, links);
+      connections.put(vmId, wanted);
+      wire(required, wanted, links);
+      saved.put(vmId, ports);
+      // Old devices go last, since a VMM cannot be given back a tap that has been removed.
+      wiring.prune(connections.all(), links);
     } catch (IOException | InterruptedException | RuntimeException e) {
-      put(vmId, before);
-      attempt("undo a change to the ports of VM " + vmId, () -> undo(before));
+      connections.put(vmId, before);
+      attempt("undo a change to the ports of VM " + vmId, this::restore);
       throw e;
     }
-    attempt("update the networks", this::refresh);
+    strayVmIds.remove(vmId);
+    List<Segment> unserved = new ArrayList<>(Tap.segmentsOf(before));
+    unserved.retainAll(Tap.segmentsOf(connections.all()));
+    unserved.removeAll(Tap.segmentsOf(required));
+    serve(unserved);
   }
 
-  /** Old devices go last, since a VMM cannot be given back a tap that has been removed. */
-  private void wire(List<Tap> taps, Map<String, Link> links)
+  /** Fails only for the sake of the taps that are {@code required}. */
+  private void wire(List<Tap> required, List<Tap> wanted, Map<String, Link> links)
       throws IOException, InterruptedException {
-    List<Tap> all = allTaps();
+    List<Tap> all = connections.all();
     wiring.filter(all);
-    wiring.build(taps, all, links);
-    for (Segment segment : Tap.segmentsOf(taps)) {
+    repair(wanted.stream().filter(tap -> !required.contains(tap)).toList(), links);
+    wiring.build(required, all, links);
+    for (Segment segment : Tap.segmentsOf(required)) {
       wiring.serve(segment, all);
     }
-    wiring.prune(all, links);
-  }
-
-  private void undo(List<Tap> before) throws IOException, InterruptedException {
-    wiring.prune(allTaps(), tools.links());
-    refresh();
-    Map<String, Link> links = tools.links();
-    wiring.admit(before, links);
-    wiring.build(before, allTaps(), links);
   }
 
   private void adopt(Map<String, List<Port>> portsByVmId) throws IOException, InterruptedException {
+    Map<String, Link> links = tools.links();
+    for (String vmId : saved.vmIds()) {
+      if (!portsByVmId.containsKey(vmId)) {
+        attempt("read the saved ports of VM " + vmId, () -> keepIfInUse(vmId, links));
+      }
+    }
     for (var vm : portsByVmId.entrySet()) {
       attempt(
-          "read the ports of VM " + vm.getKey(), () -> put(vm.getKey(), tapsFor(vm.getValue())));
-    }
-    List<Tap> all = allTaps();
-    wiring.prune(all, tools.links());
-    if (all.isEmpty()) {
-      return;
-    }
-    wiring.filter(all);
-    Map<String, Link> links = tools.links();
-    for (var vm : tapsByVmId.entrySet()) {
-      attempt(
-          "repair the ports of VM " + vm.getKey(),
+          "read the ports of VM " + vm.getKey(),
           () -> {
-            wiring.admit(vm.getValue(), links);
-            if (wiring.build(vm.getValue(), all, links)) {
+            connections.put(vm.getKey(), Connections.tapsFor(vm.getValue()));
+            saved.put(vm.getKey(), vm.getValue());
+          });
+    }
+    restore();
+  }
+
+  private void keepIfInUse(String vmId, Map<String, Link> links) throws IOException {
+    List<Tap> taps = Connections.tapsFor(saved.of(vmId));
+    if (taps.stream().anyMatch(tap -> tap.isOpen(links))) {
+      connections.put(vmId, taps);
+      strayVmIds.add(vmId);
+    } else {
+      saved.put(vmId, List.of());
+    }
+  }
+
+  private void releaseStrays() throws IOException, InterruptedException {
+    for (String vmId : List.copyOf(strayVmIds)) {
+      Map<String, Link> links = tools.links();
+      if (connections.of(vmId).stream().noneMatch(tap -> tap.isOpen(links))) {
+        change(vmId, List.of());
+      }
+    }
+  }
+
+  /** Makes the whole host match the connections, whatever state it is in. */
+  private void restore() throws IOException, InterruptedException {
+    List<Tap> all = connections.all();
+    wiring.prune(all, tools.links());
+    wiring.filter(all);
+    repair(all, tools.links());
+    serve(Tap.segmentsOf(all));
+  }
+
+  /** Keeps {@code links} up to date. */
+  private void repair(List<Tap> taps, Map<String, Link> links) throws InterruptedException {
+    List<Tap> all = connections.all();
+    for (Tap tap : taps) {
+      attempt(
+          "repair the tap " + tap.name(),
+          () -> {
+            wiring.admit(List.of(tap), links);
+            if (wiring.build(List.of(tap), all, links)) {
               links.putAll(tools.links());
             }
           });
     }
-    refresh();
   }
 
   private void refresh() throws IOException, InterruptedException {
-    List<Tap> all = allTaps();
+    List<Tap> all = connections.all();
     wiring.filter(all);
-    for (Segment segment : Tap.segmentsOf(all)) {
+    serve(Tap.segmentsOf(all));
+  }
+
+  private void serve(List<Segment> segments) throws InterruptedException {
+    List<Tap> all = connections.all();
+    for (Segment segment : segments) {
       attempt("serve network " + segment.name(), () -> wiring.serve(segment, all));
     }
   }
@@ -179,9 +231,10 @@ final class LinuxNetworks implements HostNetworks {
   private void keepUp() {
     Step check =
         () -> {
-          if (!tapsByVmId.isEmpty()) {
+          if (!connections.all().isEmpty()) {
             wiring.checkRules();
             refresh();
+            releaseStrays();
           }
         };
     try {
@@ -191,32 +244,6 @@ final class LinuxNetworks implements HostNetworks {
       }
     } catch (InterruptedException _) {
       Thread.currentThread().interrupt();
-    }
-  }
-
-  /** Only the first NIC with NAT gets the default route, so that a guest has just one. */
-  private static List<Tap> tapsFor(List<Port> ports) {
-    List<Tap> taps = new ArrayList<>();
-    for (Port port : ports) {
-      boolean mayRoute = Tap.segmentsOf(taps).stream().noneMatch(Segment::nat);
-      taps.add(Tap.of(Port.tapOf(port.nic()), port.nic(), port.network(), mayRoute));
-    }
-    return List.copyOf(taps);
-  }
-
-  private List<Tap> tapsOf(String vmId) {
-    return tapsByVmId.getOrDefault(vmId, List.of());
-  }
-
-  private List<Tap> allTaps() {
-    return tapsByVmId.values().stream().flatMap(List::stream).toList();
-  }
-
-  private void put(String vmId, List<Tap> taps) {
-    if (taps.isEmpty()) {
-      tapsByVmId.remove(vmId);
-    } else {
-      tapsByVmId.put(vmId, taps);
     }
   }
 

@@ -4,13 +4,13 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.linux.HostTool;
-import dev.drover.agent.network.plan.Ipv4;
 import dev.drover.agent.network.plan.Link;
 import dev.drover.agent.network.plan.Rules;
-import dev.drover.agent.network.plan.Subnet;
 import dev.drover.agent.network.plan.Tap;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Subnet;
 import dev.drover.v1.ErrorReason;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -47,6 +47,7 @@ final class NetworkTools {
     Map<String, Link> links = new HashMap<>();
     for (JsonNode link : JSON.readTree(run(HostTool.IP, "-json", "-details", "address", "show"))) {
       String name = link.path("ifname").asText();
+      List<String> flags = elements(link.path("flags")).map(JsonNode::asText).toList();
       links.put(
           name,
           new Link(
@@ -56,7 +57,8 @@ final class NetworkTools {
               link.path("ifalias").asText(),
               link.path("master").asText(),
               link.path("mtu").asInt(),
-              elements(link.path("flags")).anyMatch(flag -> flag.asText().equals("UP")),
+              flags.contains("UP"),
+              flags.contains("LOWER_UP"),
               elements(link.path("addr_info"))
                   .flatMap(address -> Ipv4.parse(address.path("local").asText()).stream())
                   .toList(),
@@ -68,7 +70,8 @@ final class NetworkTools {
   /** Returns where the routes of every table lead, the host's own addresses among them. */
   List<Subnet> routes() throws IOException, InterruptedException {
     return elements(JSON.readTree(run(HostTool.IP, "-json", "-4", "route", "show", "table", "all")))
-        .flatMap(route -> Subnet.parse(route.path("dst").asText()).stream())
+        .map(route -> route.path("dst").asText())
+        .flatMap(to -> Subnet.parse(to.contains("/") ? to : to + "/32").stream())
         .toList();
   }
 
@@ -80,9 +83,25 @@ final class NetworkTools {
     run(HostTool.NFT, "--file", state.write("rules.nft", text).toString());
   }
 
-  boolean hasTables() throws IOException, InterruptedException {
+  boolean hasAnyTable() throws IOException, InterruptedException {
     List<String> listed = run(HostTool.NFT, "list", "tables").lines().toList();
-    return Rules.TABLES.stream().allMatch(table -> listed.contains("table " + table));
+    return Rules.TABLES.stream().anyMatch(table -> listed.contains("table " + table));
+  }
+
+  /** Returns whether every table is there, and is of the rules that have this fingerprint. */
+  boolean hasRules(String fingerprint) throws IOException, InterruptedException {
+    for (String table : Rules.TABLES) {
+      try {
+        if (!run(HostTool.NFT, "list chain " + table + " " + Rules.FINGERPRINT_CHAIN)
+            .contains(fingerprint)) {
+          return false;
+        }
+      } catch (DroverException _) {
+        // There is no such chain. Any other trouble shows when the rules are loaded.
+        return false;
+      }
+    }
+    return true;
   }
 
   /** Has a tunnel flood to exactly these hosts, and leaves alone the entries that are right. */

@@ -1,11 +1,11 @@
 package dev.drover.agent.network;
 
 import com.google.protobuf.util.JsonFormat;
-import dev.drover.agent.network.plan.Ipv4;
 import dev.drover.agent.network.plan.Segment;
 import dev.drover.agent.v1.ClusterAddresses;
 import dev.drover.agent.v1.NetworkMembers;
 import dev.drover.agent.v1.SyncResponse;
+import dev.drover.transport.networks.Ipv4;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.UnknownHostException;
@@ -54,6 +54,13 @@ final class Roster {
       networks.remove(members.getNetworkId());
     } else {
       networks.put(members.getNetworkId(), members);
+      Set<Ipv4> hosts = hostsOf(members);
+      if (hosts.size() > 1 && hosts.stream().anyMatch(Ipv4::isLoopback)) {
+        log.warn(
+            "Network {} is split, since one of its hosts {} has a loopback address; set network_address there",
+            members.getNetworkId(),
+            hosts);
+      }
     }
   }
 
@@ -77,10 +84,14 @@ final class Roster {
     return cluster;
   }
 
-  /** Returns the other hosts of a network. */
+  /** Returns the hosts of a network, and this one. */
+  Set<Ipv4> hostsOn(Segment segment) {
+    return hostsOf(membersOf(segment));
+  }
+
+  /** Returns the other hosts of a network that can be reached. */
   Set<Ipv4> peersOn(Segment segment) {
-    return membersOf(segment).getHostAddressesList().stream()
-        .flatMap(address -> Ipv4.parse(address).stream())
+    return hostsOn(segment).stream()
         .filter(address -> !address.equals(self) && !address.isLoopback())
         .collect(Collectors.toSet());
   }
@@ -100,6 +111,14 @@ final class Roster {
       text.add(printer.print(SyncResponse.newBuilder().setNetwork(membersOf(segment))));
     }
     state.write(FILE, text.toString());
+  }
+
+  private Set<Ipv4> hostsOf(NetworkMembers members) {
+    return Stream.concat(
+            Stream.of(self),
+            members.getHostAddressesList().stream()
+                .flatMap(address -> Ipv4.parse(address).stream()))
+        .collect(Collectors.toSet());
   }
 
   private NetworkMembers membersOf(Segment segment) {

@@ -11,6 +11,7 @@ import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.util.List;
+import java.util.function.Predicate;
 
 /**
  * The files that go with a host's devices, and last no longer. Anyone may read them, since dnsmasq
@@ -40,12 +41,11 @@ record StateDirectory(Path path) {
   }
 
   List<String> childNames() throws IOException {
-    return exists()
-        ? DurableFiles.list(path).stream()
-            .filter(Files::isDirectory)
-            .map(child -> String.valueOf(child.getFileName()))
-            .toList()
-        : List.of();
+    return names(Files::isDirectory);
+  }
+
+  List<String> fileNames() throws IOException {
+    return names(Files::isRegularFile);
   }
 
   /** Returns a file's content, which is empty if there is no such file. */
@@ -57,9 +57,15 @@ record StateDirectory(Path path) {
     }
   }
 
-  /** Replaces a file whole. It is not synced, since nothing here matters after a reboot. */
+  /**
+   * Replaces a file whole, if it differs. It is not synced, since nothing here matters after a
+   * reboot.
+   */
   @CanIgnoreReturnValue
   Path write(String name, String content) throws IOException {
+    if (Files.exists(file(name)) && read(name).equals(content)) {
+      return file(name);
+    }
     if (!exists()) {
       Files.createDirectories(path);
       Files.setPosixFilePermissions(path, PosixFilePermissions.fromString("rwxr-xr-x"));
@@ -71,5 +77,14 @@ record StateDirectory(Path path) {
 
   void delete() throws IOException {
     DurableFiles.deleteTree(path);
+  }
+
+  private List<String> names(Predicate<Path> kind) throws IOException {
+    return exists()
+        ? DurableFiles.list(path).stream()
+            .filter(kind)
+            .map(child -> String.valueOf(child.getFileName()))
+            .toList()
+        : List.of();
   }
 }

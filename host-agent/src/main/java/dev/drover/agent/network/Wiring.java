@@ -4,12 +4,12 @@ import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import dev.drover.agent.network.plan.Admission;
 import dev.drover.agent.network.plan.DeviceCommands;
 import dev.drover.agent.network.plan.DnsmasqFiles;
-import dev.drover.agent.network.plan.Ipv4;
 import dev.drover.agent.network.plan.Link;
 import dev.drover.agent.network.plan.Rules;
 import dev.drover.agent.network.plan.Segment;
 import dev.drover.agent.network.plan.Tap;
 import dev.drover.settings.TimeScale;
+import dev.drover.transport.networks.Ipv4;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -34,7 +34,7 @@ final class Wiring {
   private final Forwarding forwarding;
   private final Map<String, Dnsmasq> serversByBridge = new HashMap<>();
   private final Map<String, Set<Ipv4>> floodedByBridge = new HashMap<>();
-  private String loadedRules = "";
+  private String loadedFingerprint = "";
 
   Wiring(
       String hostId,
@@ -58,6 +58,7 @@ final class Wiring {
     Admission.checkDevices(taps, links);
     for (Segment segment : Tap.segmentsOf(taps)) {
       if (!links.containsKey(segment.bridge())) {
+        Admission.checkReach(segment, roster.hostsOn(segment));
         Set<Ipv4> cluster = new HashSet<>(roster.cluster());
         cluster.addAll(roster.peersOn(segment));
         Admission.checkFit(segment, underlay.mtu(), tools.routes(), cluster);
@@ -78,18 +79,21 @@ final class Wiring {
     } else {
       forwarding.giveBack();
     }
-    String rules = new Rules(all, roster::peersOn, roster.cluster(), uplinks).text();
-    if (!rules.equals(loadedRules)) {
-      loadedRules = "";
-      tools.loadRules(rules);
-      loadedRules = rules;
+    var rules = new Rules(all, roster::peersOn, roster.cluster(), uplinks);
+    String fingerprint = rules.fingerprint();
+    if (!fingerprint.equals(loadedFingerprint)) {
+      loadedFingerprint = "";
+      tools.loadRules(rules.text());
+      loadedFingerprint = fingerprint;
     }
   }
 
-  /** Has {@link #filter} load the rules again if a firewall's reload has removed them. */
+  /**
+   * Has {@link #filter} load the rules again if a firewall's reload has removed or replaced them.
+   */
   void checkRules() throws IOException, InterruptedException {
-    if (!tools.hasTables()) {
-      loadedRules = "";
+    if (!tools.hasRules(loadedFingerprint)) {
+      loadedFingerprint = "";
     }
   }
 
@@ -136,12 +140,10 @@ final class Wiring {
       }
     }
     tools.changeDevices(DeviceCommands.toPrune(all, links));
-    if (all.isEmpty() && state.exists()) {
+    if (all.isEmpty() && (state.exists() || tools.hasAnyTable())) {
       forwarding.giveBack();
-      loadedRules = "";
-      if (tools.hasTables()) {
-        tools.loadRules(Rules.removal());
-      }
+      loadedFingerprint = "";
+      tools.loadRules(Rules.removal());
       state.delete();
     }
   }

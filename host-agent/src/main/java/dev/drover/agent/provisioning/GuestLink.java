@@ -1,8 +1,10 @@
 package dev.drover.agent.provisioning;
 
+import dev.drover.agent.network.Port;
 import dev.drover.agent.v1.Assignment;
 import dev.drover.agent.vmm.Equipment;
 import dev.drover.transport.hardware.Devices;
+import dev.drover.transport.networks.Subnet;
 import dev.drover.v1.Device;
 import dev.drover.v1.Network;
 import java.util.ArrayList;
@@ -17,24 +19,27 @@ import java.util.Optional;
  * @param router where its default route goes; empty if it has none through this NIC
  */
 public record GuestLink(String name, Device device, Optional<Network> network, String router) {
-  /** Returns a VM's NICs in order. The default route goes through the first that has NAT. */
+  /** Returns a VM's NICs in order. */
   static List<GuestLink> of(Assignment assignment) {
+    List<Device> nics = Devices.nicsOf(assignment.getSpec());
+    List<Port> ports =
+        nics.stream()
+            .map(nic -> Equipment.portOf(nic.getNet(), assignment.getNetworksList()))
+            .toList();
+    Optional<Port> routed = Port.withDefaultRoute(ports);
     List<GuestLink> links = new ArrayList<>();
-    boolean routed = false;
-    for (Device device : Devices.nicsOf(assignment.getSpec())) {
-      Optional<Network> network =
-          Equipment.portOf(device.getNet(), assignment.getNetworksList()).network();
+    for (int i = 0; i < nics.size(); i++) {
+      Port port = ports.get(i);
       String router =
-          routed ? "" : network.filter(Network::getNat).map(Network::getGateway).orElse("");
-      routed |= !router.isEmpty();
-      links.add(new GuestLink("eth" + links.size(), device, network, router));
+          routed.filter(port::equals).flatMap(Port::network).map(Network::getGateway).orElse("");
+      links.add(new GuestLink("eth" + i, nics.get(i), port.network(), router));
     }
     return links;
   }
 
   /** Returns the address on a managed network, such as "10.0.0.2/24". */
   public String addressWithPrefix() {
-    return device.getNet().getAddress() + "/" + prefixLength();
+    return device.getNet().getAddress() + "/" + subnet().prefix();
   }
 
   /** Returns the argument with which Linux or its initramfs gives the NIC its address. */
@@ -46,21 +51,14 @@ public record GuestLink(String name, Device device, Optional<Network> network, S
                 "ip=" + device.getNet().getAddress(),
                 "",
                 router,
-                netmask(),
+                subnet().mask().toString(),
                 hostname,
                 name,
                 "off",
                 managed.getGateway()));
   }
 
-  private int prefixLength() {
-    String subnet = network.orElseThrow().getSubnet();
-    return Integer.parseInt(subnet.substring(subnet.indexOf('/') + 1));
-  }
-
-  private String netmask() {
-    int mask = -1 << (Integer.SIZE - prefixLength());
-    return "%d.%d.%d.%d"
-        .formatted(mask >>> 24, (mask >>> 16) & 0xff, (mask >>> 8) & 0xff, mask & 0xff);
+  private Subnet subnet() {
+    return network.map(Network::getSubnet).flatMap(Subnet::parse).orElseThrow();
   }
 }

@@ -12,7 +12,9 @@ import dev.drover.agent.v1.VmReport;
 import dev.drover.agent.vm.Lifecycle.Action;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.hardware.Changes;
 import dev.drover.v1.ConsoleNotice;
+import dev.drover.v1.Device;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Launch;
 import dev.drover.v1.Vm.State;
@@ -131,12 +133,26 @@ public final class ManagedVm {
     return diagnostics;
   }
 
-  /** Returns the ports that the VM has on this host. */
+  /**
+   * Returns the ports that the VM has on this host. Its VMM may have a NIC that an open order adds
+   * before the record does.
+   */
   List<Port> ports() {
-    return ledger.stage() == Custody.Stage.HANDED_OVER
-            || !(record().getProvisioned() || record().hasVmm())
-        ? List.of()
-        : guest.machine().equipment().ports();
+    VmRecord record = record();
+    if (ledger.stage() == Custody.Stage.HANDED_OVER
+        || !(record.getProvisioned() || record.hasVmm())) {
+      return List.of();
+    }
+    Assignment assignment = record.getAssignment();
+    Device added = assignment.getOrder().getChange().getAttach();
+    boolean plugging =
+        record.hasVmm() && added.hasNet() && assignment.getGeneration() > record.getGeneration();
+    Machine machine =
+        plugging
+            ? guest.machineOf(
+                Transitions.blueprintOf(record).with(Changes.with(ledger.spec(), added)))
+            : guest.machine();
+    return machine.equipment().ports();
   }
 
   VmRecord record() {

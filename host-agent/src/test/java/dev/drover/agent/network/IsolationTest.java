@@ -13,7 +13,7 @@ import java.util.Map;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.CsvSource;
 
 /**
  * Each test sends what must not arrive and then, the same way, something that must. So no test
@@ -92,12 +92,10 @@ class IsolationTest extends Lab {
   }
 
   @ParameterizedTest
-  @ValueSource(ints = {0, 1})
-  void natLeadsOnlyBeyondTheCluster(int bridgeNetfilter) throws IOException {
+  @CsvSource({"0, 0", "1, 0", "0, 1", "1, 1"})
+  void natLeadsOnlyBeyondTheCluster(int bridgeNetfilter, int routing) throws IOException {
     NetworkHost host = host();
-    host.namespace.run(
-        "f=/proc/sys/net/bridge/bridge-nf-call-iptables; [ ! -e $f ] || echo %d >$f"
-            .formatted(bridgeNetfilter));
+    configure(host, bridgeNetfilter, routing);
     String untouched = host.footprint();
     outside.run(
         """
@@ -133,20 +131,65 @@ class IsolationTest extends Lab {
     outside.sendUdp("10.2.0.2", 9);
     outside.sendUdp("10.2.0.1", 53);
     outside.sendUdp(host.address, 7472);
-    outside.run("ip route add 198.51.100.0/24 via 192.0.2.1");
-    outside.sendUdp("198.51.100.1", 9);
+    if (routing == 0) {
+      outside.run("ip route add 198.51.100.0/24 via 192.0.2.1");
+      outside.sendUdp("198.51.100.1", 9);
+    }
     isolated.awaitReach("10.1.0.1");
     guest.sendUdp(OUTSIDE, 9);
 
     assertArrived(outside, "ip", 1);
     assertThat(host.namespace.counted("inet")).isOne();
     assertThat(host.namespace.counted("ip")).isZero();
-    assertThat(host.namespace.run("cat /proc/sys/net/ipv4/ip_forward")).isEqualTo("0");
+    assertThat(host.namespace.run("cat /proc/sys/net/ipv4/ip_forward")).asInt().isEqualTo(routing);
     host.namespace.run("nft 'delete table ip probe; delete table inet probe'");
     for (String vm : List.of("guest", "neighbour", "isolated")) {
       host.connect(vm);
     }
     assertThat(host.footprint()).isEqualTo(untouched);
+  }
+
+  @Test
+  void natIsNotForOthersWhoUseAnAddressOfItsSubnet() throws IOException {
+    NetworkHost host = host();
+    configure(host, 1, 1);
+    host.namespace.run(
+        """
+    ip link add br0 up type bridge
+    ip address add 10.0.0.1/24 dev br0
+    echo 0 | tee /proc/sys/net/ipv4/conf/*/rp_filter
+    """);
+    host.connect("vm", port(NAT, 2));
+    Namespace sender = guest(host, "sender", port("br0", 2));
+    guest(host, "neighbour", port("br0", 3)).awaitReach("10.0.0.2");
+    sender.awaitReach("10.0.0.1");
+    sender.run("ip address add 10.2.0.2/32 dev nic");
+    host.namespace.count("ip", "postrouting", "udp dport 9");
+    host.namespace.count("inet", "postrouting", "udp dport 9 ip saddr 10.2.0.2");
+    outside.count("netdev", "ingress device port1", "udp dport 9");
+
+    for (String address : List.of("10.0.0.3", OUTSIDE)) {
+      sender.run("echo hello | socat -u - UDP-SENDTO:%s:9,bind=10.2.0.2".formatted(address));
+    }
+
+    assertArrived(outside, "netdev", 1);
+    assertThat(host.namespace.counted("inet")).isPositive().isEqualTo(host.namespace.counted("ip"));
+  }
+
+  @Test
+  void arpFindsAGatewayOnlyFromItsNetworkAndNothingElseOfTheHostThere() throws IOException {
+    NetworkHost host = host();
+    Namespace guest = guest(host, "guest", port(PLAIN, 2));
+    outside.run("ip route add 10.1.0.1 dev lan");
+    guest.run("ip route add %s dev nic".formatted(host.address));
+
+    outside.sendUdp("10.1.0.1", 9);
+    guest.sendUdp(host.address, 9);
+    outside.awaitReach(host.address);
+    guest.awaitReach("10.1.0.1");
+
+    assertThat(outside.run("ip neigh show 10.1.0.1")).isNotEmpty().doesNotContain("lladdr");
+    assertThat(guest.run("ip neigh show " + host.address)).isNotEmpty().doesNotContain("lladdr");
   }
 
   @Test
@@ -165,6 +208,15 @@ class IsolationTest extends Lab {
                   host.address));
     }
     assertArrived(host.namespace, "ip", 1);
+  }
+
+  private static void configure(NetworkHost host, int bridgeNetfilter, int routing) {
+    host.namespace.run(
+        """
+    f=/proc/sys/net/bridge/bridge-nf-call-iptables; [ ! -e $f ] || echo %d >$f
+    echo %d >/proc/sys/net/ipv4/ip_forward
+    """
+            .formatted(bridgeNetfilter, routing));
   }
 
   private static void assertArrived(Namespace place, String family, int packets) {

@@ -107,6 +107,89 @@ class ManagedNetworkTest extends Lab {
   }
 
   @Test
+  void aVmThatANewAgentDoesNotKnowKeepsItsPortsAndFiltersUntilItsVmmEnds() throws IOException {
+    NetworkHost host = host();
+    String untouched = host.footprint();
+    Namespace web = guest(host, "web", port(PLAIN, 2));
+    String inUse = host.footprint();
+
+    host.kill();
+    assertThat(host.start()).isEmpty();
+    host.recover(Map.of());
+
+    assertThat(host.footprint()).isEqualTo(inUse);
+    web.awaitReach("10.1.0.1");
+    host.endVmms();
+    eventually().until(() -> !host.namespace.succeeds("ip link show drb1") && !host.hasFiles());
+    assertThat(host.footprint()).isEqualTo(untouched);
+  }
+
+  @Test
+  void rulesThatAreFlushedOrOutOfDateAreLoadedAgainAndNoneIsLeft() throws IOException {
+    NetworkHost host = host();
+    String untouched = host.footprint();
+    host.connect("vm", port(PLAIN, 2));
+    Path earlier = directory.resolve("earlier.nft");
+    host.namespace.run("(echo flush ruleset; nft list ruleset) >" + earlier);
+    host.connect("vm", port(PLAIN, 3));
+    String rules = host.namespace.run("nft list ruleset");
+
+    for (String damage : List.of("nft flush table inet drover", "nft --file " + earlier)) {
+      host.namespace.run(damage);
+      eventually()
+          .until(
+              () ->
+                  host.namespace
+                      .run("nft list ruleset")
+                      .lines()
+                      .sorted()
+                      .toList()
+                      .equals(rules.lines().sorted().toList()));
+    }
+
+    host.namespace.run("nft delete table bridge drover");
+    host.connect("vm");
+    assertThat(host.footprint()).isEqualTo(untouched);
+  }
+
+  @Test
+  void aBridgeThatHasGoneKeepsAVmFromStartingAndNotFromChanging() throws IOException {
+    NetworkHost host = host();
+    host.namespace.run("ip link add br0 up type bridge");
+    Port bridged = port("br0", 2);
+    guest(host, "vm", bridged);
+    host.namespace.run("ip link delete br0");
+
+    host.connect("vm", bridged);
+    host.connect("vm", bridged, port(PLAIN, 2));
+    host.endVmms();
+    host.connect("vm", bridged);
+
+    assertThat(host.namespace.run("ip -o link")).contains("drt020000000002").doesNotContain("drb1");
+    assertRefused(host, bridged, "no bridge 'br0'");
+  }
+
+  @Test
+  void aLoopbackAddressGivesWayOrKeepsItsNetworksToOneHost() throws IOException {
+    NetworkHost real = host();
+    real.kill();
+    NetworkHost host = keep(new NetworkHost(real.namespace, "127.0.1.1"));
+    assertThat(host.start()).isEmpty();
+    host.connect("vm", port(PLAIN, 2));
+    assertThat(host.namespace.run("ip -d link show drv1")).contains("local " + real.address);
+    host.members(NAT, Map.of(), real, new NetworkHost(outside, "127.0.0.1"));
+    assertRefused(host, port(NAT, 2), "'net2'", "127.0.0.1", "network_address");
+    host.connect("vm");
+
+    host.kill();
+    host.namespace.run("ip address flush dev eth0");
+    assertThat(host.start()).isEmpty();
+    host.connect("vm", port(PLAIN, 2));
+    host.members(NAT, Map.of(), host, new NetworkHost(outside, OUTSIDE));
+    assertRefused(host, port(NAT, 2), "'net2'", "127.0.1.1", "network_address");
+  }
+
+  @Test
   void aRefusedOrFailedConnectLeavesThingsAsTheyWere() throws IOException {
     NetworkHost host = host();
     host.namespace.run("ip link add drb7 type bridge; ip route add 10.8.0.0/16 dev eth0");

@@ -1,5 +1,6 @@
 package dev.drover.agent.network;
 
+import static dev.drover.transport.testing.Waits.eventually;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import dev.drover.agent.v1.NetworkMembers;
@@ -81,9 +82,17 @@ final class NetworkHost implements AutoCloseable {
   }
 
   List<ProcessHandle> servers() {
-    return namespace.processes().stream()
-        .filter(each -> each.info().command().orElse("").endsWith("/dnsmasq"))
-        .toList();
+    return running("dnsmasq");
+  }
+
+  /** Returns once no tap is open. */
+  void endVmms() {
+    running("socat").forEach(ProcessHandle::destroyForcibly);
+    eventually().until(() -> !namespace.succeeds("ip -o link | grep 'drt.*LOWER_UP'"));
+  }
+
+  boolean hasFiles() {
+    return state().exists();
   }
 
   /** Describes all that an agent could change or leave behind. */
@@ -91,13 +100,19 @@ final class NetworkHost implements AutoCloseable {
     return namespace.run(
             "ip -o link | cut -d: -f2; ip -4 route; nft list ruleset; grep . /proc/sys/net/ipv4/conf/*/forwarding")
         + servers()
-        + state().exists();
+        + hasFiles();
   }
 
   @Override
   public void close() throws IOException {
     kill();
     state().delete();
+  }
+
+  private List<ProcessHandle> running(String program) {
+    return namespace.processes().stream()
+        .filter(each -> each.info().command().orElse("").contains("/" + program))
+        .toList();
   }
 
   private StateDirectory state() {

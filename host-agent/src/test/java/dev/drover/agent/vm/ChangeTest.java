@@ -310,6 +310,23 @@ class ChangeTest extends OneVmFixture {
   }
 
   @Test
+  void aNicThatAnEarlierAgentPluggedButDidNotRecordKeepsItsPort() throws IOException {
+    boot();
+    host.stop();
+    vm.setGeneration(vm.getGeneration() + 1)
+        .setOrder(
+            Order.newBuilder()
+                .setVerb(Verb.CHANGE)
+                .setChange(Change.newBuilder().setAttach(nicOn("br0"))));
+    RecordFile file = new VmDirectory(host.vmDirectory()).record();
+    file.write(file.read().orElseThrow().toBuilder().setAssignment(vm).build());
+
+    host.start();
+
+    assertThat(host.switchboard.ports.get(TestHost.VM)).hasSize(1);
+  }
+
+  @Test
   void aHostDiskIsAllowedByWhereItsLinksLeadAndTiesTheVm() throws IOException {
     Path inside = Files.createFile(Files.createDirectories(host.allowed()).resolve("disk"));
     Path outward =

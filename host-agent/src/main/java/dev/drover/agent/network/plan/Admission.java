@@ -1,6 +1,10 @@
 package dev.drover.agent.network.plan;
 
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Mac;
+import dev.drover.transport.networks.NetworkLimits;
+import dev.drover.transport.networks.Subnet;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
@@ -13,6 +17,17 @@ public final class Admission {
   private static final int WIDEST_SPECIFIC_ROUTE = 8;
 
   private Admission() {}
+
+  /**
+   * Returns the taps without which a change to a VM's must fail. One that the VM has already is
+   * among them only if a VMM may be about to open it.
+   */
+  public static List<Tap> required(List<Tap> before, List<Tap> wanted, Map<String, Link> links) {
+    boolean onlyRemoves = before.containsAll(wanted) && wanted.size() < before.size();
+    return onlyRemoves
+        ? List.of()
+        : wanted.stream().filter(tap -> !(before.contains(tap) && tap.isOpen(links))).toList();
+  }
 
   /** Requires that the bridges are there, and that no device to be made has a namesake. */
   public static void checkDevices(List<Tap> taps, Map<String, Link> links) {
@@ -58,7 +73,7 @@ public final class Admission {
    */
   public static void checkFit(
       Segment segment, int underlayMtu, List<Subnet> routes, Set<Ipv4> cluster) {
-    int needed = segment.mtu() + Segment.TUNNEL_OVERHEAD;
+    int needed = segment.mtu() + NetworkLimits.TUNNEL_BYTES;
     if (needed > underlayMtu) {
       throw Refusals.failed(
           "network '%s' needs an MTU of %d between hosts, and this host has %d; raise that, or use a network with a smaller MTU",
@@ -72,6 +87,21 @@ public final class Admission {
     for (Ipv4 address : cluster) {
       if (segment.subnet().contains(address)) {
         throw overlap(segment, "the cluster's own address " + address);
+      }
+    }
+  }
+
+  /**
+   * Requires that the hosts of a network can reach each other.
+   *
+   * @param hosts their addresses, this host's among them
+   */
+  public static void checkReach(Segment segment, Set<Ipv4> hosts) {
+    for (Ipv4 host : hosts) {
+      if (host.isLoopback() && hosts.size() > 1) {
+        throw Refusals.failed(
+            "network '%s' cannot span hosts, since one of them has the loopback address %s; set network_address on that host",
+            segment.name(), host);
       }
     }
   }

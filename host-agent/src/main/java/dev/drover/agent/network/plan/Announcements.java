@@ -1,5 +1,7 @@
 package dev.drover.agent.network.plan;
 
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Mac;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;

@@ -2,6 +2,7 @@ package dev.drover.agent.network.plan;
 
 import static java.util.Objects.requireNonNull;
 
+import dev.drover.transport.networks.Ipv4;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;

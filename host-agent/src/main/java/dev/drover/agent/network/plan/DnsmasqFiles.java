@@ -1,5 +1,6 @@
 package dev.drover.agent.network.plan;
 
+import dev.drover.transport.networks.Ipv4;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;

@@ -1,5 +1,6 @@
 package dev.drover.agent.network.plan;
 
+import dev.drover.transport.networks.Mac;
 import java.util.List;
 import java.util.stream.Stream;
 

@@ -1,5 +1,6 @@
 package dev.drover.agent.network.plan;
 
+import dev.drover.transport.networks.Ipv4;
 import java.util.List;
 import java.util.regex.Pattern;
 
@@ -8,6 +9,7 @@ import java.util.regex.Pattern;
  *
  * @param kind such as "bridge"; empty for hardware
  * @param master the bridge that it is a port of, or empty
+ * @param carrier whether it is up and plugged in, which for a tap means that a VMM has it open
  * @param addresses its IPv4 addresses
  * @param tunnelSource for a VXLAN device, the address that it sends from
  */
@@ -19,6 +21,7 @@ public record Link(
     String master,
     int mtu,
     boolean up,
+    boolean carrier,
     List<Ipv4> addresses,
     String tunnelSource) {
   /** The device group of all that Drover makes, by which its rules know them: "DROV" in ASCII. */

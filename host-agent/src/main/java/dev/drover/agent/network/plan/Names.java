@@ -3,17 +3,12 @@ package dev.drover.agent.network.plan;
 import java.util.regex.Pattern;
 
 /** Which names are safe in a command, a rule or a server's file. */
-public final class Names {
-  private static final Pattern DEVICE = Pattern.compile("\\w[\\w.-]{0,14}");
+final class Names {
   private static final String ONE_LABEL = "[a-z0-9][a-z0-9_-]{0,62}";
   private static final Pattern LABEL = Pattern.compile(ONE_LABEL);
   private static final Pattern DOMAIN = Pattern.compile(ONE_LABEL + "(\\." + ONE_LABEL + "){1,2}");
 
   private Names() {}
-
-  public static boolean isDevice(String text) {
-    return DEVICE.matcher(text).matches();
-  }
 
   static boolean isLabel(String text) {
     return LABEL.matcher(text).matches();

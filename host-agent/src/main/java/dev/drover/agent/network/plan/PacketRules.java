@@ -1,5 +1,6 @@
 package dev.drover.agent.network.plan;
 
+import dev.drover.transport.networks.Ipv4;
 import java.util.List;
 import java.util.Set;
 import java.util.TreeSet;
@@ -108,9 +109,9 @@ final class PacketRules {
         .formatted(segment.bridge());
   }
 
+  /** Anyone can claim a guest's address, so it is where a packet came in that counts. */
   private static String masquerade(Segment segment) {
-    return "ip saddr %s oifgroup != %s oif != lo masquerade"
-        .formatted(segment.subnet(), Link.GROUP);
+    return "iifname \"%s\" oifgroup != %s masquerade".formatted(segment.bridge(), Link.GROUP);
   }
 
   /** Of what leaves where it came in, the packets that are routed were sent to the host's MAC. */

@@ -1,10 +1,14 @@
 package dev.drover.agent.network.plan;
 
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Mac;
+import dev.drover.transport.networks.NetworkLimits;
 import dev.drover.v1.Network;
 import dev.drover.v1.Nic;
 import java.util.Collection;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 
 /**
@@ -24,12 +28,15 @@ public record Tap(String name, Mac mac, String bridge, Optional<Lease> lease) {
   /**
    * Checks a NIC.
    *
-   * @param mayRoute whether it gets the default route if its network has NAT
+   * @param routed whether its guest's default route goes through it
    */
-  public static Tap of(String name, Nic nic, Optional<Network> network, boolean mayRoute) {
-    Mac mac = Mac.parse(nic.getMac()).orElseThrow(() -> Refusals.invalid("MAC", nic.getMac()));
+  public static Tap of(String name, Nic nic, Optional<Network> network, boolean routed) {
+    Mac mac =
+        Mac.parse(nic.getMac())
+            .filter(Mac::isUnicast)
+            .orElseThrow(() -> Refusals.invalid("MAC", nic.getMac()));
     if (network.isEmpty()) {
-      if (!Names.isDevice(nic.getBridge())) {
+      if (!NetworkLimits.isDeviceName(nic.getBridge())) {
         throw Refusals.failed(
             "%s cannot be the name of a bridge; use up to 15 letters, digits, dots, dashes or underscores",
             Names.quote(nic.getBridge()));
@@ -46,7 +53,7 @@ public record Tap(String name, Mac mac, String bridge, Optional<Lease> lease) {
             .filter(
                 parsed -> segment.subnet().contains(parsed) && !parsed.equals(segment.gateway()))
             .orElseThrow(() -> Refusals.invalid("address for a guest", nic.getAddress()));
-    var lease = new Lease(segment, address, mayRoute && segment.nat());
+    var lease = new Lease(segment, address, routed);
     return new Tap(name, mac, segment.bridge(), Optional.of(lease));
   }
 
@@ -58,6 +65,12 @@ public record Tap(String name, Mac mac, String bridge, Optional<Lease> lease) {
         .distinct()
         .sorted(Comparator.comparingInt(Segment::vni))
         .toList();
+  }
+
+  /** Returns whether a VMM has the device open. */
+  public boolean isOpen(Map<String, Link> links) {
+    Link link = links.get(name);
+    return link != null && link.carrier();
   }
 
   public boolean isOn(Segment segment) {

@@ -3,6 +3,8 @@ package dev.drover.agent.network.plan;
 import static dev.drover.transport.testing.Failures.assertFails;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.transport.networks.Ipv4;
+import dev.drover.transport.networks.Subnet;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Network;
 import dev.drover.v1.Nic;
@@ -94,6 +96,7 @@ class PlanTest {
         "",
         master,
         1450,
+        true,
         true,
         List.of(SEGMENT.gateway()),
         "192.0.2.1");

@@ -1,4 +1,4 @@
-package dev.drover.agent.network.plan;
+package dev.drover.transport.networks;
 
 import java.net.Inet4Address;
 import java.net.InetAddress;
@@ -8,9 +8,12 @@ import java.util.regex.Pattern;
 
 /** An IPv4 address. */
 public record Ipv4(int bits) implements Comparable<Ipv4> {
+  /** Some programs read a leading zero as octal, so there is none. */
   private static final String BYTE = "(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)";
+
   private static final Pattern SYNTAX = Pattern.compile(BYTE + "(\\." + BYTE + "){3}");
 
+  /** Never looks up a name. */
   public static Optional<Ipv4> parse(String text) {
     return SYNTAX.matcher(text).matches() ? of(InetAddress.ofLiteral(text)) : Optional.empty();
   }
@@ -20,6 +23,16 @@ public record Ipv4(int bits) implements Comparable<Ipv4> {
     return address instanceof Inet4Address
         ? Optional.of(new Ipv4(ByteBuffer.wrap(address.getAddress()).getInt()))
         : Optional.empty();
+  }
+
+  /** Returns the address that has this {@link #number}. */
+  public static Ipv4 numbered(long number) {
+    return new Ipv4((int) number);
+  }
+
+  /** Returns the bits without a sign, for counting and sorting. */
+  public long number() {
+    return Integer.toUnsignedLong(bits);
   }
 
   public boolean isLoopback() {
