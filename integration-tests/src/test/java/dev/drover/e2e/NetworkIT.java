@@ -136,12 +136,14 @@ class NetworkIT {
   @Test
   @Order(4)
   void onlyAGuestWithNatReachesTheOutside() {
-// Bob's host is a router and there is a way back, so only its rules keep him from the outside.
-SITE.machine("outside").sh("ip route add %s via %s".formatted(blue.getSubnet(), Lan.addressOf("host-2")));
-bob.sh("ip route replace default via " + blue.getGateway());
+    // Bob's host is a router and there is a way back, so only its rules keep him from the outside.
+    SITE.machine("outside")
+        .sh("ip route add %s via %s".formatted(blue.getSubnet(), Lan.addressOf("host-2")));
+    bob.sh("ip route replace default via " + blue.getGateway());
 
-assertRexIsMasqueraded();
-bob.assertOnlyFirstSucceeds(ping("ann"), connect(Lan.FAR_ADDRESS, MIRROR_PORT), ping(Lan.addressOf("outside")));
+    assertRexIsMasqueraded();
+    bob.assertOnlyFirstSucceeds(
+        ping("ann"), connect(Lan.FAR_ADDRESS, MIRROR_PORT), ping(Lan.addressOf("outside")));
   }
 
   @Test
@@ -477,7 +479,10 @@ bob.assertOnlyFirstSucceeds(ping("ann"), connect(Lan.FAR_ADDRESS, MIRROR_PORT), 
     assertThat(describeOperatorsSetUp()).isEqualTo(operatorsSetUp);
   }
 
-  /** Gives host-1 a bridge with a neighbour on it, and a firewall; makes a router of host-2; and gives the outside its mirror. */
+  /**
+   * Gives host-1 a bridge with a neighbour on it, and a firewall; makes a router of host-2; and
+   * gives the outside its mirror.
+   */
   private void setUpSurroundings() {
     Namespace host = SITE.machine("host-1");
     Namespace outside = SITE.machine("outside");
@@ -491,7 +496,7 @@ bob.assertOnlyFirstSucceeds(ping("ann"), connect(Lan.FAR_ADDRESS, MIRROR_PORT), 
         """
             .formatted(OFFICE_BRIDGE));
     operatorsSetUp = describeOperatorsSetUp();
-SITE.machine("host-2").sh("echo 1 >/proc/sys/net/ipv4/ip_forward");
+    SITE.machine("host-2").sh("echo 1 >/proc/sys/net/ipv4/ip_forward");
     outside.sh("ip address add %s/24 dev office".formatted(OFFICE_NEIGHBOUR));
     outside.start(
         new ProcessBuilder(
