@@ -16,7 +16,23 @@ import java.util.List;
 public final class HostDevices {
   /** A VM that has something, and whether others can have it too if they say the same. */
   private record Holder(
-      String vmId, String vmName, String deviceId, Path location, boolean shares) {
+      String vmId,
+      String vmName,
+      String deviceId,
+      Path location,
+      boolean shares,
+      boolean servesDirectory) {
+    /** A guest could replace what is below its shared directory with a link to anything. */
+    boolean conflictsWith(Holder other) {
+      return location.equals(other.location)
+          ? !(shares && other.shares)
+          : exposes(other) || other.exposes(this);
+    }
+
+    private boolean exposes(Holder other) {
+      return servesDirectory && other.location.startsWith(location);
+    }
+
     boolean isDevice(String vm, String device) {
       return vmId.equals(vm) && deviceId.equals(device);
     }
@@ -35,10 +51,10 @@ public final class HostDevices {
     if (asked.isEmpty()) {
       return device;
     }
-    Path location = locate(vmId, device, asked);
+    Holder claim = admit(vmId, vmName, device, asked);
     holders.removeIf(earlier -> earlier.isDevice(vmId, device.getId()));
-    holders.add(new Holder(vmId, vmName, device.getId(), location, isShareable(device)));
-    return at(device, location.toString());
+    holders.add(claim);
+ return at(device, claim.location.toString());
   }
 
   /** Finds the disks on shared storage among a VM's devices, or refuses as {@link #claim} would. */
@@ -48,7 +64,7 @@ public final class HostDevices {
     for (Device device : devices) {
       if (device.getHostDisk().getShared()) {
         disks.add(
-            SharedDisk.at(device.getId(), locate(vmId, device, device.getHostDisk().getPath())));
+            SharedDisk.at(device.getId(), admit(vmId, "", device, device.getHostDisk().getPath()).location));
       }
     }
     return disks;
@@ -59,21 +75,27 @@ public final class HostDevices {
     holders.removeIf(holder -> holder.vmId.equals(vmId) && !deviceIds.contains(holder.deviceId));
   }
 
-  private Path locate(String vmId, Device device, String asked) throws IOException {
+  private Holder admit(String vmId, String vmName, Device device, String asked) throws IOException {
     Path location = allowed.resolve(asked);
     requireFit(device, location, asked);
+    var claim =
+        new Holder(vmId, vmName, device.getId(), location, isShareable(device), device.hasFs());
     for (Holder other : holders) {
-      if (other.location.equals(location)
-          && !other.isDevice(vmId, device.getId())
-          && !(other.shares && isShareable(device))) {
+      if (!other.isDevice(vmId, device.getId()) && claim.conflictsWith(other)) {
         throw new DroverException(
             ErrorReason.RESOURCE_IN_USE,
-            "%s belongs to the device '%s' of VM '%s'; remove it there first"
-                .formatted(Refusals.quote(asked), other.deviceId, other.vmName));
+            "%s %s the device '%s' of VM '%s'; remove it there first"
+                .formatted(
+                    Refusals.quote(asked),
+                    location.equals(other.location)
+                        ? "belongs to"
+                        : "holds, or lies in, the path of",
+                    other.deviceId,
+                    other.vmName));
       }
     }
-    return location;
-  }
+    return claim;
+ }
 
   private static void requireFit(Device device, Path location, String asked) {
     String problem =
