@@ -20,6 +20,7 @@ import java.util.stream.Stream;
 
 /** Keeps the destination's copies of a VM's disks close behind the disks themselves. */
 final class DiskMirror implements Closeable {
+  private final Tripwire tripwire;
   private final List<SparseFile> files = new ArrayList<>();
   private final List<BlockSender> senders = new CopyOnWriteArrayList<>();
   private final AtomicInteger passes = new AtomicInteger();
@@ -27,6 +28,10 @@ final class DiskMirror implements Closeable {
   private final CountDownLatch stopFollowing = new CountDownLatch(1);
   private CompletableFuture<?> following = CompletableFuture.completedFuture(true);
   private volatile OptionalLong passStartNanos = OptionalLong.empty();
+
+  DiskMirror(Tripwire tripwire) {
+    this.tripwire = tripwire;
+  }
 
   void add(Machine machine, Machine.Disk disk, BlockLink link) throws IOException {
     files.add(SparseFile.openForReading(machine.resolve(disk.file())));
@@ -42,7 +47,7 @@ final class DiskMirror implements Closeable {
   }
 
   /** Goes on copying in the background, until {@link #finish}. */
-  void follow(Tripwire tripwire) {
+  void follow() {
     following =
         tripwire.fork(
             () -> {
@@ -90,7 +95,13 @@ final class DiskMirror implements Closeable {
     passStartNanos = OptionalLong.of(start);
     long changed = 0;
     for (BlockSender sender : senders) {
-      changed += sender.pass(wanted);
+      changed +=
+          sender.pass(
+              () -> {
+                // A pass that finds nothing never touches the link, which would tell it.
+                tripwire.check();
+                return wanted.getAsBoolean();
+              });
     }
     if (wanted.getAsBoolean()) {
       history.add(changed, Duration.ofNanos(System.nanoTime() - start));

@@ -36,7 +36,7 @@ final class OutgoingMigration {
   private final Alarms alarms;
   private final Traffic traffic;
   private final Tripwire tripwire = new Tripwire();
-  private final DiskMirror disks = new DiskMirror();
+  private final DiskMirror disks = new DiskMirror(tripwire);
   private final ProgressFeed feed = new ProgressFeed(this::measure);
   private final Map<ConsoleDevice, Long> consoleOffsets = new EnumMap<>(ConsoleDevice.class);
   private volatile @Nullable DestinationLink link;
@@ -139,7 +139,7 @@ final class OutgoingMigration {
     sendConsoles(guest, destination);
 
     feed.enter(Phase.COPYING_MEMORY);
-    disks.follow(tripwire);
+    disks.follow();
     try {
       process.vmm().send(destination.vmm(), coming);
     } catch (EOFException e) {

@@ -84,7 +84,7 @@ final class LinuxNetworks implements HostNetworks {
 
   @Override
   public void check(List<Port> ports) throws IOException, InterruptedException {
-    exclusively(() -> wiring.admit(tapsFor(ports), tools.links()));
+    exclusively(() -> wiring.admit(Connections.tapsFor(ports), tools.links()));
   }
 
   @Override

@@ -54,7 +54,7 @@ public final class HostDevices {
     Holder claim = admit(vmId, vmName, device, asked);
     holders.removeIf(earlier -> earlier.isDevice(vmId, device.getId()));
     holders.add(claim);
- return at(device, claim.location.toString());
+    return at(device, claim.location.toString());
   }
 
   /** Finds the disks on shared storage among a VM's devices, or refuses as {@link #claim} would. */
@@ -64,7 +64,8 @@ public final class HostDevices {
     for (Device device : devices) {
       if (device.getHostDisk().getShared()) {
         disks.add(
-            SharedDisk.at(device.getId(), admit(vmId, "", device, device.getHostDisk().getPath()).location));
+            SharedDisk.at(
+                device.getId(), admit(vmId, "", device, device.getHostDisk().getPath()).location));
       }
     }
     return disks;
@@ -95,7 +96,7 @@ public final class HostDevices {
       }
     }
     return claim;
- }
+  }
 
   private static void requireFit(Device device, Path location, String asked) {
     String problem =
