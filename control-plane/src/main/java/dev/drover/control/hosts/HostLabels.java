@@ -1,7 +1,7 @@
 package dev.drover.control.hosts;
 
 import com.google.common.collect.Maps;
-import dev.drover.control.specs.Labels;
+import dev.drover.control.scheduling.Labels;
 import dev.drover.control.text.Quotes;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;

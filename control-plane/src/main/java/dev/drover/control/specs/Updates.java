@@ -1,6 +1,7 @@
 package dev.drover.control.specs;
 
 import com.google.common.collect.Iterables;
+import dev.drover.control.scheduling.Labels;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Placement;

@@ -1,4 +1,4 @@
-package dev.drover.control.specs;
+package dev.drover.control.scheduling;
 
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
