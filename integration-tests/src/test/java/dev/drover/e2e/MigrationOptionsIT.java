@@ -87,6 +87,30 @@ class MigrationOptionsIT {
   }
 
   @Test
+  void aGuestThatRebootsHalfWayStaysAndThenMoves() {
+    vms.create(Vms.demo("web", "host-1"));
+    try (Console console = Console.shell(cluster, "web")) {
+      // A guest's input may be held from here on, so it is told beforehand.
+      console.run("echo flushed >note; sync; (sleep 15; reboot -f) & true");
+      Operation slow = followTo(Phase.COPYING_MEMORY, limited("web", 500 << 10));
+
+      assertThat(vms.outcome(slow).getError().getMessage()).contains("the guest rebooted");
+    }
+
+    Vm rebooted =
+        vms.until(
+            "web",
+            vm -> {
+              assertThat(vm.getState()).isEqualTo(Vm.State.RUNNING);
+              assertThat(vm.getRuntime().getBootCount()).isEqualTo(2);
+            });
+    assertThat(rebooted.getHost()).isEqualTo("host-1");
+    cluster.assertOnlyCopy(rebooted);
+    assertThat(cluster.guest("web").await().sh("cat /root/note")).isEqualTo("flushed");
+    assertThat(vms.migrate("web").getHost()).isEqualTo("host-2");
+  }
+
+  @Test
   void aSharedDiskIsNotCopiedAndSurvivesARollback() throws IOException {
     Path own = Files.write(cluster.sharedDirectory("host-1").resolve("own.raw"), new byte[4096]);
     vms.create(Vms.demo("web", "host-1", sharedDisk(own)).setStart(false));

@@ -4,6 +4,7 @@ import com.google.protobuf.Timestamp;
 import com.google.protobuf.util.Timestamps;
 import dev.drover.settings.DataSize;
 import dev.drover.settings.Durations;
+import dev.drover.transport.time.WireTime;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.ZoneId;
@@ -50,7 +51,7 @@ public final class Text {
   }
 
   public static String duration(com.google.protobuf.Duration duration) {
-    return Durations.format(Duration.ofSeconds(duration.getSeconds(), duration.getNanos()));
+    return Durations.format(WireTime.duration(duration));
   }
 
   /** Returns the local time, to the second. */

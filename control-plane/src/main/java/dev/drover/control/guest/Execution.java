@@ -9,6 +9,7 @@ import dev.drover.control.tasks.Workers;
 import dev.drover.settings.TimeScale;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.streams.ServerStream;
+import dev.drover.transport.time.WireTime;
 import dev.drover.v1.ExecExit;
 import dev.drover.v1.ExecResponse;
 import dev.drover.v1.ExecStart;
@@ -93,8 +94,7 @@ final class Execution {
   }
 
   private void limit(ExecStart start, ServerStream<?, ?> call) throws InterruptedException {
-    Thread.sleep(
-        Duration.ofSeconds(start.getTimeout().getSeconds(), start.getTimeout().getNanos()));
+    Thread.sleep(WireTime.duration(start.getTimeout()));
     if (exited) {
       return;
     }

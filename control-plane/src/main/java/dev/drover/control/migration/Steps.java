@@ -14,6 +14,7 @@ import dev.drover.control.records.MigrationRecord.Step;
 import dev.drover.settings.Durations;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.transport.migration.Checks;
+import dev.drover.transport.time.WireTime;
 import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationLimits;
 import java.time.Duration;
@@ -127,12 +128,8 @@ final class Steps {
 
   /** Its time-out has ended. */
   static MigrationRecord timedOut(MigrationRecord migration) {
-    Duration allowed =
-        Duration.ofMillis(
-            com.google.protobuf.util.Durations.toMillis(migration.getLimits().getTimeout()));
-    String message =
-        "the migration took longer than its --timeout of %s; allow more time or bandwidth"
-            .formatted(Durations.format(allowed));
+    Duration allowed = WireTime.duration(migration.getLimits().getTimeout());
+    String message = Checks.explainTimeout(Durations.format(allowed));
     return calledOff(migration, new DroverException(MIGRATION_ROLLED_BACK, message));
   }
 

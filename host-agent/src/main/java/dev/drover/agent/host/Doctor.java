@@ -10,7 +10,6 @@ import dev.drover.settings.Choices;
 import dev.drover.settings.DataSize;
 import dev.drover.transport.blocks.DiskMark;
 import dev.drover.transport.errors.DroverException;
-import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.Room;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -106,15 +105,11 @@ public final class Doctor {
   }
 
   private static Finding reflinks(Path directory) throws IOException {
-    Path existing = nearestExisting(directory);
-    String disks =
-        SparseFile.canReflinkIn(existing)
-            ? "a VM's disk is made from its image at once"
-            : "a VM's disk is a sparse copy of its image, which takes time and space";
-    return DiskMark.worksIn(existing)
-        ? Finding.good(disks + ", and a migration finds changed blocks without reading the disk")
+    return DiskMark.worksIn(nearestExisting(directory))
+        ? Finding.good(
+            "a VM's disk is made from its image at once, and a migration finds changed blocks without reading the disk")
         : new Finding(
-            disks + ", and a migration hashes the disk's data while the guest is paused",
+            "a VM's disk may be a sparse copy of its image, which takes time and space, and a migration hashes the disk's data while the guest is paused",
             "put data_dir on XFS or btrfs");
   }
 

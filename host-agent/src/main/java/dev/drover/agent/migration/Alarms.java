@@ -3,10 +3,12 @@ package dev.drover.agent.migration;
 import dev.drover.agent.vm.Departure;
 import dev.drover.transport.errors.DroverException;
 import dev.drover.v1.ErrorReason;
+import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import org.slf4j.Logger;
@@ -19,9 +21,12 @@ import org.slf4j.LoggerFactory;
 final class Alarms implements AutoCloseable {
   private static final Logger log = LoggerFactory.getLogger(Alarms.class);
 
+  private static final Duration BETWEEN_CHECKS = Duration.ofMillis(200);
+
   private final Departure departure;
   private final long epoch;
   private final List<Future<?>> timers = new CopyOnWriteArrayList<>();
+  private final CountDownLatch closed = new CountDownLatch(1);
 
   Alarms(Departure departure, long epoch) {
     this.departure = departure;
@@ -41,8 +46,23 @@ final class Alarms implements AutoCloseable {
     var _ = timer.thenRunAsync(() -> abort(why), Thread::startVirtualThread);
   }
 
+  /** Repeats a check in the background, and raises its first failure. */
+  void raiseIfFails(Tripwire.Task check) {
+    Thread.startVirtualThread(
+        () -> {
+          try {
+            do {
+              check.run();
+            } while (!closed.await(BETWEEN_CHECKS.toNanos(), TimeUnit.NANOSECONDS));
+          } catch (IOException | InterruptedException e) {
+            abort(String.valueOf(e.getMessage()));
+          }
+        });
+  }
+
   @Override
   public void close() {
+    closed.countDown();
     timers.forEach(timer -> timer.cancel(false));
   }
 

@@ -21,6 +21,7 @@ import java.util.stream.Stream;
 /** Keeps the destination's copies of a VM's disks close behind the disks themselves. */
 final class DiskMirror implements Closeable {
   private final Tripwire tripwire;
+  private final Traffic traffic;
   private final List<SparseFile> files = new ArrayList<>();
   private final List<BlockSender> senders = new CopyOnWriteArrayList<>();
   private final AtomicInteger passes = new AtomicInteger();
@@ -28,9 +29,11 @@ final class DiskMirror implements Closeable {
   private final CountDownLatch stopFollowing = new CountDownLatch(1);
   private CompletableFuture<?> following = CompletableFuture.completedFuture(true);
   private volatile OptionalLong passStartNanos = OptionalLong.empty();
+  private volatile long sentByEarlierPasses;
 
-  DiskMirror(Tripwire tripwire) {
+  DiskMirror(Tripwire tripwire, Traffic traffic) {
     this.tripwire = tripwire;
+    this.traffic = traffic;
   }
 
   void add(Machine machine, Machine.Disk disk, BlockLink link) throws IOException {
@@ -67,7 +70,19 @@ final class DiskMirror implements Closeable {
   /** Returns how long {@link #finish} would take, once {@link #catchUp} has run. */
   Duration expectedLastPass() {
     long now = System.nanoTime();
-    return history.expectedLast(Duration.ofNanos(now - passStartNanos.orElse(now)));
+    return history.expectedLast(
+        Duration.ofNanos(now - passStartNanos.orElse(now)),
+        bytesSent() - sentByEarlierPasses,
+        traffic.bestBytesEachSecond());
+  }
+
+  /** Returns how long it takes to send the changes on which the passes do not gain. */
+  Duration backlog() {
+    return history.backlog(traffic.bestBytesEachSecond());
+  }
+
+  boolean hasMarks() {
+    return senders.stream().anyMatch(BlockSender::hasMark);
   }
 
   int passes() {
@@ -106,6 +121,7 @@ final class DiskMirror implements Closeable {
     if (wanted.getAsBoolean()) {
       history.add(changed, Duration.ofNanos(System.nanoTime() - start));
     }
+    sentByEarlierPasses = bytesSent();
     passStartNanos = OptionalLong.empty();
   }
 }

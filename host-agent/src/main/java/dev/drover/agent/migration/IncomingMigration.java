@@ -87,9 +87,7 @@ final class IncomingMigration {
       files.add(SparseFile.openForWriting(guest.machine().resolve(disk.file()), disk.sizeBytes()));
       disks.put(disk.name(), new BlockReceiver(files.getLast()));
     }
-    for (SharedDisk disk : guest.sharedDisks()) {
-      disk.dropCache();
-    }
+
     CompletableFuture<Void> memory = tripwire.fork(() -> receiveMemory(guest.process()));
     while (true) {
       TransferRequest request = stream.expect("the copy was whole");
@@ -111,6 +109,10 @@ final class IncomingMigration {
           }
           vmm.incoming().end();
           memory.join();
+          // Only now has the source flushed its last write.
+          for (SharedDisk disk : guest.sharedDisks()) {
+            disk.dropCache();
+          }
           return request.getPrepare();
         }
         default -> throw outOfOrder();

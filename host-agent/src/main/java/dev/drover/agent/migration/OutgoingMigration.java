@@ -11,6 +11,8 @@ import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.VmmProcess;
 import dev.drover.settings.Durations;
 import dev.drover.transport.errors.DroverException;
+import dev.drover.transport.migration.Checks;
+import dev.drover.transport.time.WireTime;
 import dev.drover.v1.ConsoleDevice;
 import dev.drover.v1.ConsoleOutput;
 import dev.drover.v1.ErrorReason;
@@ -36,7 +38,7 @@ final class OutgoingMigration {
   private final Alarms alarms;
   private final Traffic traffic;
   private final Tripwire tripwire = new Tripwire();
-  private final DiskMirror disks = new DiskMirror(tripwire);
+  private final DiskMirror disks;
   private final ProgressFeed feed = new ProgressFeed(this::measure);
   private final Map<ConsoleDevice, Long> consoleOffsets = new EnumMap<>(ConsoleDevice.class);
   private volatile @Nullable DestinationLink link;
@@ -48,6 +50,7 @@ final class OutgoingMigration {
     this.limits = limits;
     alarms = new Alarms(vm.departure(), epoch());
     traffic = new Traffic(request.getLimits().getBandwidthBytes(), tripwire);
+    disks = new DiskMirror(tripwire, traffic);
   }
 
   ProgressFeed feed() {
@@ -91,9 +94,9 @@ final class OutgoingMigration {
   private void limitTime() {
     if (request.getLimits().hasTimeout()) {
       alarms.raiseAfter(
-          duration(request.getTimeLeft()),
-          "the migration took longer than its --timeout of %s; allow more time or bandwidth"
-              .formatted(Durations.format(duration(request.getLimits().getTimeout()))));
+          WireTime.duration(request.getTimeLeft()),
+          Checks.explainTimeout(
+              Durations.format(WireTime.duration(request.getLimits().getTimeout()))));
     } else {
       alarms.raiseAfter(
           limits.timeout(),
@@ -129,11 +132,14 @@ final class OutgoingMigration {
       throws IOException, InterruptedException {
     var coming =
         new Pause(
-            new Pause.Parts(vm.departure(), epoch(), disks, feed, alarms),
+            new Pause.Parts(vm, epoch(), disks, feed, alarms, tripwire),
             guest,
             request.getLimits(),
             limits.scale());
     pause = Optional.of(coming);
+    if (guest.running() && disks.hasMarks()) {
+      alarms.raiseIfFails(vm.footprint()::requireRoomForMarks);
+    }
     disks.catchUp();
     coming.requireAffordable();
     sendConsoles(guest, destination);
@@ -190,9 +196,5 @@ final class OutgoingMigration {
 
   private long epoch() {
     return request.getKey().getEpoch();
-  }
-
-  private static Duration duration(com.google.protobuf.Duration time) {
-    return Duration.ofSeconds(time.getSeconds(), time.getNanos());
   }
 }

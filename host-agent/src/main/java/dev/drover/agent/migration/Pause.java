@@ -2,6 +2,8 @@ package dev.drover.agent.migration;
 
 import com.google.protobuf.util.Durations;
 import dev.drover.agent.vm.Departure;
+import dev.drover.agent.vm.Footprint;
+import dev.drover.agent.vm.ManagedVm;
 import dev.drover.agent.vm.MovingGuest;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Switchover;
@@ -20,7 +22,12 @@ import java.util.concurrent.atomic.AtomicBoolean;
 final class Pause implements Switchover {
   /** The migration's parts that the pause works with. */
   record Parts(
-      Departure departure, long epoch, DiskMirror disks, ProgressFeed feed, Alarms alarms) {}
+      ManagedVm vm,
+      long epoch,
+      DiskMirror disks,
+      ProgressFeed feed,
+      Alarms alarms,
+      Tripwire tripwire) {}
 
   private final Parts parts;
   private final MovingGuest guest;
@@ -38,8 +45,13 @@ final class Pause implements Switchover {
       throws IOException {
     this.parts = parts;
     this.guest = guest;
+    Footprint footprint = parts.vm().footprint();
     // A guest that is paused already loses nothing by it.
-    budget = PauseBudget.of(guest.running() ? limits : MigrationLimits.getDefaultInstance(), scale);
+    budget =
+        PauseBudget.of(
+            guest.running() ? limits : MigrationLimits.getDefaultInstance(),
+            footprint.memoryCopy(),
+            scale);
     passes = new MemoryPasses(scale);
     diskBytes = guest.machine().ownDisks().stream().mapToLong(Machine.Disk::sizeBytes).sum();
     scan = guest.running() ? DiskSurvey.of(guest.machine()).expectedScan() : Duration.ZERO;
@@ -49,7 +61,7 @@ final class Pause implements Switchover {
   void requireAffordable() {
     if (guest.running()) {
       Duration pass = parts.disks().expectedLastPass();
-      MigrationCheck verdict = budget.judge(pass, scan);
+      MigrationCheck verdict = budget.judge(pass, scan, parts.disks().backlog());
       lastDiskPass = pass;
       expected = Optional.of(budget.expected(pass));
       switch (verdict.getResult()) {
@@ -93,8 +105,9 @@ final class Pause implements Switchover {
   @Override
   public void beforePause() throws InterruptedException {
     requireAffordable();
-    parts.departure().holdCommands(parts.epoch());
-    parts.departure().holdInput(parts.epoch());
+    Departure departure = parts.vm().departure();
+    parts.tripwire().await(() -> departure.holdCommands(parts.epoch()));
+    departure.holdInput(parts.epoch());
   }
 
   @Override

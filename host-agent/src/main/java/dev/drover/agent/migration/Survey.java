@@ -12,6 +12,7 @@ import dev.drover.v1.MigrationCheck.Kind;
 import dev.drover.v1.MigrationEstimate;
 import dev.drover.v1.MigrationEstimate.ChangeTracking;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.Optional;
 
 /** The source's checks and its estimate, for which it changes nothing. */
@@ -43,12 +44,14 @@ final class Survey {
     if (!vm.isRunning()) {
       return survey.addChecks(Checks.skipped(Kind.PAUSE, "the guest does not run")).build();
     }
-    PauseBudget budget = PauseBudget.of(request.getLimits(), scale);
+    PauseBudget budget = PauseBudget.of(request.getLimits(), vm.memoryCopy(), scale);
     estimate.setPause(Durations.fromNanos(budget.expected(disks.expectedScan()).toNanos()));
     if (!vm.machine().ownDisks().isEmpty()) {
       estimate.setChangeTracking(
           disks.reflinks() ? ChangeTracking.REFLINKS : ChangeTracking.HASHES);
     }
-    return survey.addChecks(budget.judge(disks.expectedScan(), disks.expectedScan())).build();
+    return survey
+        .addChecks(budget.judge(disks.expectedScan(), disks.expectedScan(), Duration.ZERO))
+        .build();
   }
 }

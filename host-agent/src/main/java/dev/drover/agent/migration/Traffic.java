@@ -16,6 +16,7 @@ final class Traffic {
   private long windowBytes;
   private long lastWindowNanos;
   private long lastRate;
+  private long bestRate;
 
   /** Sets no limit if {@code bytesEachSecond} is zero. */
   Traffic(long bytesEachSecond, Tripwire tripwire) {
@@ -50,11 +51,21 @@ final class Traffic {
     return open > 2 * lastWindowNanos ? rateOver(open) : lastRate;
   }
 
+  /** Returns the most that the link has been seen to carry. */
+  synchronized long bestBytesEachSecond() {
+    return bestRate > 0 ? bestRate : bytesEachSecond();
+  }
+
+  static Duration timeFor(long bytes, long bytesEachSecond) {
+    return Duration.ofMillis((long) (1000.0 * bytes / Math.max(1, bytesEachSecond)));
+  }
+
   private synchronized void measure(long bytes) {
     windowBytes += bytes;
     long open = System.nanoTime() - windowStartNanos;
     if (open >= WINDOW_NANOS) {
       lastRate = rateOver(open);
+      bestRate = Math.max(bestRate, lastRate);
       lastWindowNanos = open;
       windowStartNanos += open;
       windowBytes = 0;

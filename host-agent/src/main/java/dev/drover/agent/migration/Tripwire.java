@@ -64,6 +64,12 @@ final class Tripwire {
         Thread::startVirtualThread);
   }
 
+  /** Runs a task that nothing can cut short, and stops waiting for it if the wire trips. */
+  void await(Task task) {
+    CompletableFuture.anyOf(fork(task).handle((_, _) -> true), cause).join();
+    check();
+  }
+
   /** Waits this long, unless the wire trips first. */
   void sleep(Duration time) {
     try {

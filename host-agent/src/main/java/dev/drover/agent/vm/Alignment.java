@@ -46,12 +46,14 @@ final class Alignment {
     if (!Lifecycle.isUp(ledger.state())) {
       guest.kill();
       guest.consoles().announce(Kind.STOPPED, "the VM is not running");
-    } else if (!guest.hasVmm() || ledger.state() == State.STARTING) {
-      boolean rebooted = !guest.hasVmm() && DetachedProcess.predatesBoot(ledger.record().getVmm());
+    } else if (!guest.hasVmm() && DetachedProcess.predatesBoot(ledger.record().getVmm())) {
       guest.kill();
-      guest.recordLoss(
-          rebooted ? Exit.HOST_REBOOTED : Exit.VMM_DIED,
-          rebooted ? "the host rebooted" : "the VMM was lost while the agent was down");
+      guest.recordLoss(Exit.HOST_REBOOTED, "the host rebooted");
+    } else if (!guest.hasVmm()
+        || ledger.state() == State.STARTING
+        || guest.fatalEvent().isPresent()) {
+      guest.kill();
+      guest.recordDeath("the VMM was lost while the agent was down");
     } else {
       realign();
     }

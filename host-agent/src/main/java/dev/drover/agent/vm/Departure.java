@@ -14,6 +14,7 @@ import dev.drover.v1.ConsoleNotice;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Vm;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
@@ -30,6 +31,8 @@ import org.jspecify.annotations.Nullable;
  * <p>Each method takes its turn on the VM's queue, so an abort and the handover cannot both win.
  */
 public final class Departure {
+  private static final Duration BETWEEN_VMM_CHECKS = Duration.ofMillis(200);
+
   private final Ledger ledger;
   private final WorkQueue queue;
   private final Guest guest;
@@ -96,6 +99,7 @@ public final class Departure {
           stopSending = stop;
           objection = null;
           this.cold = cold;
+          watchVmm(epoch);
           // Calls off a restart that is waiting.
           reconcile.run();
           return moving;
@@ -155,6 +159,7 @@ public final class Departure {
   public void handOver() {
     queue.run(
         () -> {
+          guest.endIfDoomed();
           if (objection != null) {
             throw objection;
           }
@@ -181,6 +186,7 @@ public final class Departure {
     return queue.call(
         () -> {
           if (isAt(Stage.SENDING, epoch)) {
+            guest.endIfDoomed();
             // What the guest did may have broken the stream before it was told as the cause.
             recordKept(epoch, requireNonNullElse(objection, why));
             if (guest.hasVmm()) {
@@ -262,6 +268,19 @@ public final class Departure {
       }
       ledger.note(kept);
     }
+  }
+
+  /** A VMM gives no notice of a guest that powers off while it is being sent. */
+  private void watchVmm(long epoch) {
+    var _ =
+        queue.postAfter(
+            BETWEEN_VMM_CHECKS,
+            () -> {
+              if (isAt(Stage.SENDING, epoch) && guest.hasVmm()) {
+                watchVmm(epoch);
+                guest.endIfDoomed();
+              }
+            });
   }
 
   private void object(DroverException why) {

@@ -5,6 +5,7 @@ import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import dev.drover.agent.paths.SharedDisk;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.vmm.Machine;
+import dev.drover.agent.vmm.VmmDriver;
 import dev.drover.transport.blocks.BlobDigest;
 import dev.drover.transport.files.SparseFile;
 import dev.drover.v1.ImageFile;
@@ -56,6 +57,22 @@ public final class Footprint {
     long kibs =
         MEMORY_IN_USE.matcher(status).results().mapToLong(m -> Long.parseLong(m.group(1))).sum();
     return Math.min(kibs << 10, machine.memoryBytes());
+  }
+
+  public MemoryCopy memoryCopy() throws IOException {
+    if (!isRunning()) {
+      return MemoryCopy.ORDINARY;
+    }
+    VmmDriver driver = environment.drivers().apply(record.getDriver());
+    long inUse = Math.max(1, memoryBytes());
+    return new MemoryCopy(
+        driver.pausesForAllMemory(machine) ? inUse : 0,
+        driver.countsZeroPages() ? (double) machine.memoryBytes() / inUse : 1);
+  }
+
+  /** Fails if the host's free space is down to its reserve. */
+  public void requireRoomForMarks() throws IOException {
+    environment.blobs().requireRoom(0, "the old blocks that the source keeps during a migration");
   }
 
   /** Returns the data in each file of its image that this host has, by its digest. */

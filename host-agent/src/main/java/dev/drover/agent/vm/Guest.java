@@ -324,23 +324,43 @@ final class Guest {
   void watch(Machine machine, DetachedProcess process) {
     var watched = new VmmProcess(machine, driver, process, environment.timeouts());
     vmm = watched;
-    WorkQueue.Task died =
+    process.onExit(() -> queue.post(deathOf(watched)));
+    keepLogBounded(watched);
+  }
+
+  /** Returns what the guest did that its latest VMM cannot outlive. Any thread may ask. */
+  Optional<GuestEvent> fatalEvent() {
+    return driver.fatalEventIn(machine(), VmmProcess.tailOf(directory.resolve(Machine.VMM_LOG)));
+  }
+
+  /** Does not leave it to a VMM with a {@link #fatalEvent} to exit, since it may never. */
+  void endIfDoomed() throws IOException, InterruptedException {
+    VmmProcess current = vmm;
+    if (current != null && fatalEvent().isPresent()) {
+      current.letExit();
+      deathOf(current).run();
+    }
+  }
+
+  /** Records the end of the VMM, as the guest's doing if it was, and else for this reason. */
+  void recordDeath(String reason) {
+    Optional<GuestEvent> cause = fatalEvent();
+    recordLoss(
+        cause.equals(Optional.of(GuestEvent.POWERED_OFF)) ? Exit.POWERED_OFF : Exit.VMM_DIED,
+        cause.map(VmmProcess::describeFatal).orElse(reason));
+    if (cause.equals(Optional.of(GuestEvent.REBOOTED)) && ledger.state() == State.CRASHED) {
+      ledger.note(record -> record.setRebootOwed(true));
+    }
+  }
+
+  private WorkQueue.Task deathOf(VmmProcess dead) {
+    return surprise(
+        dead,
+        fatalEvent().map(Guest::describe).orElse("the VMM exited"),
         () -> {
           kill();
-          GuestEvent cause = watched.fatalEvent().orElse(null);
-          recordLoss(
-              cause == GuestEvent.POWERED_OFF ? Exit.POWERED_OFF : Exit.VMM_DIED,
-              watched.lastWords());
-          if (cause == GuestEvent.REBOOTED && ledger.state() == State.CRASHED) {
-            ledger.note(record -> record.setRebootOwed(true));
-          }
-        };
-    process.onExit(
-        () -> {
-          String what = watched.fatalEvent().map(Guest::describe).orElse("the VMM exited");
-          queue.post(surprise(watched, what, died));
+          recordDeath(dead.lastWords());
         });
-    keepLogBounded(watched);
   }
 
   private DetachedProcess.Recorder recorderOf(Machine machine) {

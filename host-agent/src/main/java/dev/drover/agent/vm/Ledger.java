@@ -4,6 +4,7 @@ import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.time.WireTime;
 import dev.drover.v1.GuestInfo;
 import dev.drover.v1.TransferProgress;
 import dev.drover.v1.Vm;
@@ -55,8 +56,7 @@ final class Ledger {
   Optional<Duration> orderedTimeout() {
     Order order = record.getAssignment().getOrder();
     return order.hasTimeout()
-        ? Optional.of(
-            Duration.ofSeconds(order.getTimeout().getSeconds(), order.getTimeout().getNanos()))
+        ? Optional.of(WireTime.duration(order.getTimeout()))
         : Optional.empty();
   }
 

@@ -40,8 +40,21 @@ public interface VmmDriver {
   /** Refuses a guest that boots by UEFI, if this host has no firmware for it. */
   default void requireFirmware() {}
 
-  /** Returns what a guest did that its VMM died of, if the end of the VMM's log tells of that. */
-  default Optional<GuestEvent> fatalEventIn(String lastWords) {
+  /** Returns whether the guest is paused for the whole copy of its memory when it migrates. */
+  default boolean pausesForAllMemory(Machine machine) {
+    return false;
+  }
+
+  /** Returns whether zero pages, which are not sent, count in the VMM's measure of the link. */
+  default boolean countsZeroPages() {
+    return false;
+  }
+
+  /**
+   * Returns what a guest did that its VMM cannot outlive, if the end of the VMM's log tells of
+   * that. The process may still be there.
+   */
+  default Optional<GuestEvent> fatalEventIn(Machine machine, String lastWords) {
     return Optional.empty();
   }
 

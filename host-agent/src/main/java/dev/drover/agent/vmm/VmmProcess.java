@@ -13,7 +13,6 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
-import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 import org.slf4j.Logger;
 import org.slf4j.LoggerFactory;
@@ -84,17 +83,23 @@ public final class VmmProcess {
   public String lastWords() {
     String words = tailOf(machine.resolve(Machine.VMM_LOG));
     return driver
-        .fatalEventIn(words)
-        .map(
-            event ->
-                "the guest %s while its memory was being sent"
-                    .formatted(event == GuestEvent.REBOOTED ? "rebooted" : "powered off"))
+        .fatalEventIn(machine, words)
+        .map(VmmProcess::describeFatal)
         .orElse(words.isEmpty() ? "the VMM exited" : "the VMM exited: " + words);
   }
 
-  /** Returns what the guest did that the VMM has died of, if it has. */
-  public Optional<GuestEvent> fatalEvent() {
-    return driver.fatalEventIn(tailOf(machine.resolve(Machine.VMM_LOG)));
+  public static String describeFatal(GuestEvent event) {
+    return "the guest %s while its memory was being sent"
+        .formatted(event == GuestEvent.REBOOTED ? "rebooted" : "powered off");
+  }
+
+  /** Hangs up on a VMM that is failing, which lets it exit and say why, and waits a moment. */
+  public void letExit() throws IOException {
+    Vmm connected = vmm;
+    if (connected != null) {
+      connected.close();
+    }
+    process.awaitExit(timeouts.exit());
   }
 
   /** Returns the last lines of a log as one; nothing if it cannot be read. */

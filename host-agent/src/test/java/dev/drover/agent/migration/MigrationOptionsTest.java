@@ -8,6 +8,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.google.errorprone.annotations.CanIgnoreReturnValue;
 import com.google.protobuf.util.Durations;
 import dev.drover.agent.console.Transcript;
+import dev.drover.agent.testing.FakeGuestAgent;
 import dev.drover.agent.testing.FakeVmm;
 import dev.drover.agent.testing.OneVmFixture;
 import dev.drover.agent.testing.TestHost;
@@ -48,6 +49,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Random;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterEach;
@@ -264,13 +266,22 @@ class MigrationOptionsTest extends OneVmFixture {
   }
 
   @ParameterizedTest
-  @CsvSource({"POWERED_OFF, powered off, STOPPED, 1", "REBOOTED, rebooted, RUNNING, 2"})
-  void soDoesOneWhoseVmmDiesOfThat(GuestEvent event, String words, State state, int boots) {
+  @CsvSource({
+    "POWERED_OFF, true, powered off, STOPPED, 1",
+    "REBOOTED, true, rebooted, RUNNING, 2",
+    "POWERED_OFF, false, powered off, STOPPED, 1",
+    "REBOOTED, false, rebooted, RUNNING, 2"
+  })
+  void soDoesOneWhoseVmmDiesOrHangsOfThat(
+      GuestEvent event, boolean exits, String words, State state, int boots) {
     FakeVmm guest = boot();
-    host.driver.fatalEvent = Optional.of(event);
     guest.beforePause =
         () -> {
-          guest.die();
+          host.driver.fatalEvent = Optional.of(event);
+          if (exits) {
+            guest.die();
+          }
+          eventually().until(() -> !guest.isAlive());
           throw new EOFException();
         };
     expect();
@@ -280,6 +291,75 @@ class MigrationOptionsTest extends OneVmFixture {
     assertThat(last.getOutcome().getError().getMessage()).contains("the guest " + words);
     host.awaitReport(
         report -> report.getState() == state && report.getRuntime().getBootCount() == boots);
+  }
+
+  @Test
+  void aVmmThatFailsAfterSendingAllHandsNothingOver() {
+    boot().afterSending = () -> host.driver.fatalEvent = Optional.of(GuestEvent.POWERED_OFF);
+
+    assertError(
+        migrate().getLast().getOutcome().getError(),
+        ErrorReason.MIGRATION_ROLLED_BACK,
+        "powered off");
+    host.awaitState(State.STOPPED);
+  }
+
+  @ParameterizedTest
+  @CsvSource({
+    "POWERED_OFF, true, STOPPED, 1",
+    "REBOOTED, true, RUNNING, 2",
+    "REBOOTED, false, RUNNING, 2"
+  })
+  void theNextAgentLearnsWhatAVmmFailedOf(GuestEvent event, boolean exits, State state, int boots)
+      throws IOException {
+    FakeVmm guest = boot();
+    host.stop();
+    host.driver.fatalEvent = Optional.of(event);
+    if (exits) {
+      guest.die();
+    }
+
+    host.start();
+    host.vms().assign(vm.build());
+
+    host.awaitReport(
+        report -> report.getState() == state && report.getRuntime().getBootCount() == boots);
+    assertThat(guest.isAlive()).isFalse();
+  }
+
+  @Test
+  void aCancelDoesNotWaitForTheGuestAgent() throws Exception {
+    FakeVmm guest = boot();
+    var answer = new CompletableFuture<String>();
+    try (var agent = new FakeGuestAgent(host.vmDirectory())) {
+      agent.answers.put("slow", answer::join);
+      var slow = inBackground(() -> host.ask("slow", ""));
+      eventually().until(() -> !agent.received("slow").isEmpty());
+      guest.onSend = () -> stub(host).abort(AbortRequest.newBuilder().setKey(KEY).build());
+
+      assertError(migrate().getLast().getOutcome().getError(), ErrorReason.OPERATION_CANCELLED);
+
+      answer.complete("{\"return\": 1}");
+      assertThat(slow.get().getResult()).isEqualTo("1");
+    }
+  }
+
+  @Test
+  void aCheckThatBeginsToFailRollsBack() {
+    FakeVmm guest = boot();
+    try (var alarms = new Alarms(host.vms().resolve(TestHost.VM).departure(), KEY.getEpoch())) {
+      Path room = host.vmDirectory().resolve("room");
+      guest.beforePause =
+          () -> {
+            Files.createFile(room);
+            alarms.raiseIfFails(() -> Files.delete(room));
+            eventually().until(() -> Files.notExists(destination.vmDirectory()));
+          };
+
+      assertError(
+          migrate().getLast().getOutcome().getError(), ErrorReason.MIGRATION_ROLLED_BACK, "room");
+    }
+    assertThat(guest.isRunning()).isTrue();
   }
 
   @Test

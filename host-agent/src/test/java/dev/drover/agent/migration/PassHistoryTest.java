@@ -21,11 +21,23 @@ class PassHistoryTest {
   }
 
   @Test
-  void theLastPassIsExpectedToBeLikeTheLatestUnlessTheCurrentOneIsLonger() {
+  void theLastPassIsExpectedToSearchAndThenHaveTheLinkToItself() {
     history.add(1 << 30, Duration.ofSeconds(60));
     history.add(0, Duration.ofSeconds(2));
-    assertThat(history.expectedLast(Duration.ofSeconds(1))).hasSeconds(2);
-    assertThat(history.expectedLast(Duration.ofSeconds(3))).hasSeconds(3);
+    assertThat(history.expectedLast(Duration.ofSeconds(1), 0, 1 << 20)).hasSeconds(2);
+    assertThat(history.expectedLast(Duration.ofSeconds(9), 1 << 20, 1 << 20)).hasSeconds(3);
+
+    history.add(4 << 20, Duration.ofSeconds(20));
+    assertThat(history.expectedLast(Duration.ZERO, 0, 1 << 20)).hasSeconds(6);
+    assertThat(history.expectedLast(Duration.ZERO, 0, 0)).hasSeconds(20);
+  }
+
+  @ParameterizedTest
+  @CsvSource({"2, 2, 0", "900, 100, 0", "100, 90, 90"})
+  void onlyManyChangesThatDoNotShrinkAreABacklog(long mibsBefore, long mibs, long seconds) {
+    history.add(mibsBefore << 20, Duration.ofMinutes(5));
+    history.add(mibs << 20, Duration.ofMinutes(5));
+    assertThat(history.backlog(1 << 20)).hasSeconds(seconds);
   }
 
   @Test

@@ -2,10 +2,12 @@ package dev.drover.agent.migration;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.agent.vm.MemoryCopy;
 import dev.drover.settings.Durations;
 import dev.drover.settings.TimeScale;
 import dev.drover.v1.MigrationCheck;
 import dev.drover.v1.MigrationCheck.Result;
+import dev.drover.v1.MigrationLimits;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.OptionalInt;
@@ -21,14 +23,15 @@ class PauseBudgetTest {
     ",      50ms, 40ms, PASSED,  about 350ms",
     ",      5s,   5s,   WARNING, paused for about 5s300ms",
     ",      2m,   1m,   WARNING, --max-downtime sets a limit",
-    ",      2m,   1s,   FAILED,  changes its disks faster",
+    ",      2m,   1s,   WARNING, --max-downtime sets a limit",
     "5m,    2m,   1s,   PASSED,  of the 5m allowed",
     "500ms, 2s,   2s,   FAILED,  'allow 5s, or keep less data'",
     "500ms, 2s,   10ms, FAILED,  when the guest writes less"
   })
   void theLastDiskPassDecides(
       @Nullable String most, String pass, String scan, Result result, String words) {
-    MigrationCheck verdict = budget(most).judge(Durations.parse(pass), Durations.parse(scan));
+    MigrationCheck verdict =
+        budget(most).judge(Durations.parse(pass), Durations.parse(scan), Duration.ZERO);
 
     assertThat(verdict.getResult()).isEqualTo(result);
     assertThat(verdict.getDetail()).contains(words);
@@ -38,6 +41,43 @@ class PauseBudgetTest {
   @CsvSource({", 5s, 300ms", "500ms, 100ms, 200ms", "1m, 0s, 30s", "10ms, 10ms, 1ms"})
   void theVmmGetsHalfOfWhatTheDisksLeave(@Nullable String most, String pass, String share) {
     assertThat(budget(most).memoryShare(Durations.parse(pass))).isEqualTo(Durations.parse(share));
+  }
+
+  @Test
+  void aLongBacklogFailsUnlessItsPauseIsAllowed() {
+    Duration pass = Duration.ofMinutes(2);
+    MigrationCheck verdict = budget(null).judge(pass, Duration.ZERO, pass);
+
+    assertThat(verdict.getResult()).isEqualTo(Result.FAILED);
+    assertThat(verdict.getDetail()).contains("changes its disks faster");
+    assertThat(budget("5m").judge(pass, Duration.ZERO, pass).getResult()).isEqualTo(Result.PASSED);
+  }
+
+  @ParameterizedTest
+  @CsvSource({"1, 4000", "2, 4000", "4, 2000", "128, 1000"})
+  void aVmmThatOverratesTheLinkGetsLessOfALimit(double flattery, long millis) {
+    var limits = MigrationLimits.newBuilder();
+    var memory = new MemoryCopy(0, flattery);
+    assertThat(PauseBudget.of(limits.build(), memory, TimeScale.NORMAL).memoryShare(Duration.ZERO))
+        .hasMillis(300);
+
+    limits.getMaxDowntimeBuilder().setSeconds(8);
+    assertThat(PauseBudget.of(limits.build(), memory, TimeScale.NORMAL).memoryShare(Duration.ZERO))
+        .hasMillis(millis);
+  }
+
+  @Test
+  void aPauseForAllMemoryIsExpectedAndAllowedFor() {
+    var budget =
+        PauseBudget.of(
+            MigrationLimits.newBuilder().setBandwidthBytes(1 << 20).build(),
+            new MemoryCopy(120 << 20, 1),
+            TimeScale.NORMAL);
+
+    assertThat(budget.expected(Duration.ZERO)).hasMinutes(2);
+    assertThat(budget.limit(0)).hasMinutes(5);
+    assertThat(budget.judge(Duration.ZERO, Duration.ZERO, Duration.ZERO).getDetail())
+        .contains("all of it is sent, for about 2m");
   }
 
   @Test
@@ -76,6 +116,7 @@ class PauseBudgetTest {
   }
 
   private static PauseBudget budget(@Nullable String most) {
-    return new PauseBudget(Optional.ofNullable(most).map(Durations::parse), TimeScale.NORMAL);
+    return new PauseBudget(
+        Optional.ofNullable(most).map(Durations::parse), Duration.ZERO, 1, TimeScale.NORMAL);
   }
 }

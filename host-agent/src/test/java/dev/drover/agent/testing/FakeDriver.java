@@ -40,7 +40,7 @@ public class FakeDriver implements VmmDriver, Closeable {
   /** Sets the habits of each new VMM. */
   public volatile Consumer<FakeVmm> onLaunch = _ -> {};
 
-  /** What each VMM that exits has died of. */
+  /** What the guest has done that its VMM cannot outlive. */
   public volatile Optional<GuestEvent> fatalEvent = Optional.empty();
 
   private final List<FakeVmm> started = new CopyOnWriteArrayList<>();
@@ -54,7 +54,7 @@ public class FakeDriver implements VmmDriver, Closeable {
   }
 
   @Override
-  public Optional<GuestEvent> fatalEventIn(String lastWords) {
+  public Optional<GuestEvent> fatalEventIn(Machine machine, String lastWords) {
     return fatalEvent;
   }
 

@@ -103,20 +103,28 @@ public final class CloudHypervisorDriver implements VmmDriver {
     var _ = firmware.locate();
   }
 
+  @Override
+  public boolean countsZeroPages() {
+    return true;
+  }
+
   /**
-   * While it sends a guest, it can neither stop nor rebuild it, and exits with no event of that.
+   * While it sends a guest, it can neither stop nor rebuild it, and its main loop fails. At once it
+   * only warns, and goes on sending with a dead API. It names the cause and exits when that ends,
+   * which after a triple fault is never.
    */
   @Override
-  public Optional<GuestEvent> fatalEventIn(String lastWords) {
-    if (!lastWords.contains("VM is currently migrating")) {
+  public Optional<GuestEvent> fatalEventIn(Machine machine, String lastWords) {
+    boolean failed =
+        lastWords.contains("Migration worker wasn't cleaned up")
+            || lastWords.contains("VM is currently migrating");
+    if (!failed || lastWords.contains("Error shutting down VMM")) {
       return Optional.empty();
     }
-    if (lastWords.contains("Error rebooting VM")) {
-      return Optional.of(GuestEvent.REBOOTED);
-    }
-    return lastWords.contains("Error shutting down VM")
-        ? Optional.of(GuestEvent.POWERED_OFF)
-        : Optional.empty();
+    return Optional.of(
+        lastWords.contains("Error rebooting VM") || EventMonitor.endsInReboot(machine)
+            ? GuestEvent.REBOOTED
+            : GuestEvent.POWERED_OFF);
   }
 
   @Override

@@ -60,6 +60,15 @@ final class EventMonitor implements Closeable {
     return monitor;
   }
 
+  /** Returns whether the VMM has begun a reboot that it has not finished. */
+  static boolean endsInReboot(Machine machine) {
+    var past = new EventMonitor(machine.resolve(FILE));
+    synchronized (past) {
+      past.catchUp();
+      return past.rebooting;
+    }
+  }
+
   synchronized boolean panicked() {
     return panicked;
   }

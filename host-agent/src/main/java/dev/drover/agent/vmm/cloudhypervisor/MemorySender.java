@@ -14,6 +14,9 @@ final class MemorySender {
   /** By how much dropped pages may make the link look faster than it is. */
   private static final int MAX_FLATTERY = 4;
 
+  /** The guest goes on changing its memory, so a longer wait costs more than it saves. */
+  private static final Duration MAX_DELAY = Duration.ofSeconds(2);
+
   /** The time for less than this tells more of the link's latency than of its speed. */
   private static final long MEASURABLE_BYTES = 16 << 20;
 
@@ -33,7 +36,8 @@ final class MemorySender {
         return Duration.ZERO;
       }
       double credibleNanos = (double) onLink.toNanos() * bytes / sentBytes / MAX_FLATTERY;
-      return Duration.ofNanos(Math.max(0, Math.round(credibleNanos) - took.toNanos()));
+      return Duration.ofNanos(
+          Math.clamp(Math.round(credibleNanos) - took.toNanos(), 0, MAX_DELAY.toNanos()));
     }
   }
 

@@ -193,6 +193,11 @@ public final class QemuDriver implements VmmDriver {
     return new Qemu(machine, kvm, events, timeouts);
   }
 
+  @Override
+  public boolean pausesForAllMemory(Machine machine) {
+    return !kvm && machine.pluggedBytes() > 0;
+  }
+
   static long bootMemoryBytes(Machine machine, boolean kvm) {
     return machine.shape().getBootMemoryBytes() + (kvm ? 0 : EMULATOR_EXTRA_BYTES);
   }

@@ -35,6 +35,12 @@ final class QemuMigration {
   private static final long PAUSE_IS_NEAR_BYTES = 1L << 30;
 
   private static final long BYTES_BETWEEN_CHECKS = 256 << 10;
+
+  /** The first passes aim at this fraction of the usual pause, which a quiet guest soon reaches. */
+  private static final int FIRST_AIM_DIVISOR = 3;
+
+  private static final int PASSES_WITH_FIRST_AIM = 3;
+
   private static final Set<String> IDLE = Set.of("", "none", "completed", "failed", "cancelled");
 
   private final Machine machine;
@@ -42,6 +48,7 @@ final class QemuMigration {
   private final VmmLink link;
   private final VmmTimeouts timeouts;
   private final CompletableFuture<Boolean> secondPass = new CompletableFuture<>();
+  private final CompletableFuture<Boolean> firstAimMissed = new CompletableFuture<>();
   private final CompletableFuture<Boolean> atSwitchover = new CompletableFuture<>();
   private final CompletableFuture<Boolean> completed = new CompletableFuture<>();
 
@@ -104,9 +111,11 @@ final class QemuMigration {
     // Given a long pause from the start, QEMU would spend it on memory that it has not yet tried to
     // send.
     Duration share = switchover.lastMemoryPass().orElse(timeouts.lastMemoryPass());
-    Duration first = Comparators.min(share, timeouts.lastMemoryPass());
+    Duration first = Comparators.min(share, timeouts.lastMemoryPass().dividedBy(FIRST_AIM_DIVISOR));
     if (!first.equals(share)) {
-      var _ = secondPass.thenRunAsync(() -> allowPause(share), Thread::startVirtualThread);
+      // Whoever allows more than is usual expects a busy guest.
+      var due = share.compareTo(timeouts.lastMemoryPass()) > 0 ? secondPass : firstAimMissed;
+      var _ = due.thenRunAsync(() -> allowPause(share), Thread::startVirtualThread);
     }
     try (UnixConnection vmm = start(machine, qmp, timeouts, true, first)) {
       link.closeOnFailure(vmm);
@@ -156,6 +165,9 @@ final class QemuMigration {
   void onPass(int number) {
     if (number > 1) {
       secondPass.complete(true);
+    }
+    if (number > PASSES_WITH_FIRST_AIM) {
+      firstAimMissed.complete(true);
     }
   }
 

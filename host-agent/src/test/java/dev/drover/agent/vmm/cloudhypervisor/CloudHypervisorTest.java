@@ -11,6 +11,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import dev.drover.agent.linux.DirectIo;
 import dev.drover.agent.testing.FakeDriver;
 import dev.drover.agent.vmm.Firmware;
+import dev.drover.agent.vmm.GuestEvent;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.SavedFiles;
 import dev.drover.agent.vmm.Switchover;
@@ -231,6 +232,19 @@ class CloudHypervisorTest {
             "{\"desired_vcpus\":2}",
             "{\"desired_ram\":402653184}",
             "{\"id\":\"root\",\"desired_size\":2097152}");
+  }
+
+  @Test
+  void aMainLoopThatFailsDuringASendIsToldByTheLogAndTheEvents() throws IOException {
+    String warning = "Migration worker wasn't cleaned up explicitly via join()";
+    assertThat(driver.fatalEventIn(machine, warning)).contains(GuestEvent.POWERED_OFF);
+    assertThat(driver.fatalEventIn(machine, "Error shutting down VMM; VM is currently migrating"))
+        .isEmpty();
+
+    Files.writeString(
+        machine.resolve(EventMonitor.FILE), "{\"source\":\"vm\",\"event\":\"rebooting\"}\n\n");
+    assertThat(driver.fatalEventIn(machine, warning)).contains(GuestEvent.REBOOTED);
+    assertThat(driver.fatalEventIn(machine, "")).isEmpty();
   }
 
   @Test

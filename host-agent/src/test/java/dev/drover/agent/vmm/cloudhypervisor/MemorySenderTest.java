@@ -81,8 +81,9 @@ class MemorySenderTest {
   }
 
   @ParameterizedTest
-  @CsvSource({"4096, 128, 5", "512, 128, 0", "4096, 1, 0"})
-  void theLinkNeverLooksMoreThanFourTimesAsFastAsItIs(long mibs, long sentMibs, long seconds) {
+  @CsvSource({"2048, 128, 1", "65536, 128, 2", "512, 128, 0", "4096, 1, 0"})
+  void aLinkThatLooksOverFourTimesAsFastAsItIsCostsAShortDelay(
+      long mibs, long sentMibs, long seconds) {
     var pass =
         new MemorySender.Pass(
             mibs << 20, sentMibs << 20, Duration.ofSeconds(3), Duration.ofSeconds(1));

@@ -90,6 +90,11 @@ public final class BlockSender implements Closeable {
     return changedBytes;
   }
 
+  /** Returns whether what the file's writer overwrites takes space until the next pass. */
+  public boolean hasMark() {
+    return mark != null;
+  }
+
   /** Returns how much block data has been sent, after compression. Any thread may ask. */
   public long bytesSent() {
     return outflow.bytesSent();

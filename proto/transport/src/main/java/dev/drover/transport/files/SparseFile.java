@@ -100,17 +100,6 @@ public final class SparseFile implements Closeable {
     }
   }
 
-  /** Returns whether copies in this directory share their blocks, by trying it. */
-  public static boolean canReflinkIn(Path directory) throws IOException {
-    Path trial = Files.createTempDirectory(directory, "reflink");
-    try (SparseFile source = openForWriting(trial.resolve("source"), COPY_BYTES);
-        SparseFile target = openForWriting(trial.resolve("target"), 0)) {
-      return target.reflink(source);
-    } finally {
-      DurableFiles.deleteTree(trial);
-    }
-  }
-
   public long size() {
     return size;
   }

@@ -40,6 +40,12 @@ public final class Checks {
         .collect(Collectors.joining("; "));
   }
 
+  /** Either the control plane or the source may be the first to see the time run out. */
+  public static String explainTimeout(String allowed) {
+    return "the migration took longer than its --timeout of %s; allow more time or bandwidth"
+        .formatted(allowed);
+  }
+
   public static boolean anyFailed(List<MigrationCheck> checks) {
     return checks.stream().anyMatch(check -> check.getResult() == Result.FAILED);
   }

@@ -2,6 +2,7 @@ package dev.drover.transport.files;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import dev.drover.transport.blocks.DiskMark;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -52,7 +53,7 @@ class SparseFileTest {
 
   @Test
   void tryingReflinksLeavesNothingBehind() throws IOException {
-    var _ = SparseFile.canReflinkIn(directory);
+    var _ = DiskMark.worksIn(directory);
     assertThat(directory).isEmptyDirectory();
   }
 
@@ -66,6 +67,6 @@ class SparseFileTest {
 
     SparseFile.copy(from, directory.resolve("to"), 8 * MIB, asked::add);
 
-    assertThat(asked).containsExactly(SparseFile.canReflinkIn(directory) ? 0L : 2L * MIB);
+    assertThat(asked).containsExactly(DiskMark.worksIn(directory) ? 0L : 2L * MIB);
   }
 }
