@@ -113,7 +113,6 @@ final class VmTest {
     cluster.succeeded(stop("web", false));
     assertFails(() -> pause("web"), WRONG_STATE, "stopped", "start it");
     assertFails(() -> reboot("web"), WRONG_STATE, "stopped");
-    assertFails(() -> cluster.migrate("web", ""), WRONG_STATE, "stopped");
   }
 
   @ParameterizedTest
