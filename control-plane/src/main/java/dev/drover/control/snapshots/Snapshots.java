@@ -4,6 +4,7 @@ import dev.drover.control.images.Inventory;
 import dev.drover.control.records.SnapshotRecord;
 import dev.drover.control.store.Digests;
 import dev.drover.control.store.Transaction;
+import dev.drover.transport.hardware.UserData;
 import dev.drover.v1.Snapshot;
 import dev.drover.v1.VmSpec;
 
@@ -43,11 +44,9 @@ public final class Snapshots {
   /** Stores a snapshot that has its user-data, staged if it has no name, and returns it without. */
   static Snapshot add(Transaction tx, Snapshot whole, String message) {
     SnapshotRecord.Builder draft = SnapshotRecord.newBuilder().setSnapshot(whole);
-    VmSpec.Builder spec = draft.getSnapshotBuilder().getContentBuilder().getSpecBuilder();
-    if (spec.hasCloudInit()) {
-      draft.setUserData(spec.getCloudInit().getUserData());
-      spec.getCloudInitBuilder().clearUserData();
-    }
+    VmSpec spec = whole.getContent().getSpec();
+    draft.setUserData(spec.getCloudInit().getUserData());
+    draft.getSnapshotBuilder().getContentBuilder().setSpec(UserData.removedFrom(spec));
     SnapshotRecord record = Inventory.located(tx, draft.build());
     Digests.of(record.getSnapshot().getContent()).forEach(tx.discards()::removeEverywhere);
     if (isStaged(whole)) {

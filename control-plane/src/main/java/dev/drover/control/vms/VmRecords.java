@@ -6,6 +6,7 @@ import dev.drover.agent.v1.Restoration;
 import dev.drover.agent.v1.VmReport;
 import dev.drover.control.records.VmRecord;
 import dev.drover.transport.hardware.Changes;
+import dev.drover.transport.hardware.UserData;
 import dev.drover.v1.Host;
 import dev.drover.v1.Scheduling;
 import dev.drover.v1.SnapshotBase;
@@ -117,7 +118,7 @@ public final class VmRecords {
   static VmRecord revised(VmRecord record, VmSpec spec, long revision) {
     VmRecord.Builder next = record.toBuilder().setSpecRevision(revision);
     next.getVmBuilder()
-        .setSpec(Changes.withPoliciesOf(record.getVm().getSpec(), withoutUserData(spec)));
+        .setSpec(Changes.withPoliciesOf(record.getVm().getSpec(), UserData.removedFrom(spec)));
     return next.build();
   }
 
@@ -203,20 +204,12 @@ public final class VmRecords {
   private static VmRecord.Builder becoming(VmRecord record, Restoration restoration) {
     SnapshotBase base = restoration.getContent().getBase();
     VmRecord.Builder next = record.toBuilder();
-    next.getVmBuilder().setSpec(withoutUserData(restoration.getSpec()));
+    next.getVmBuilder().setSpec(UserData.removedFrom(restoration.getSpec()));
     return next.setUserData(restoration.getSpec().getCloudInit().getUserData())
         .clearFiles()
         .addAllFiles(base.getFilesList())
         .setOrigin(base.toBuilder().clearFiles())
         .setGuest(restoration.getContent().getGuest());
-  }
-
-  private static VmSpec withoutUserData(VmSpec whole) {
-    VmSpec.Builder spec = whole.toBuilder();
-    if (spec.hasCloudInit()) {
-      spec.getCloudInitBuilder().clearUserData();
-    }
-    return spec.build();
   }
 
   private static Order orderToStay(VmRecord record) {

@@ -7,6 +7,7 @@ import dev.drover.agent.provisioning.Blueprint;
 import dev.drover.agent.stored.ProcessIdentity;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.vmm.GuestEvent;
+import dev.drover.agent.vmm.Hotplug;
 import dev.drover.agent.vmm.Machine;
 import dev.drover.agent.vmm.Origin;
 import dev.drover.agent.vmm.Vmm;
@@ -145,6 +146,10 @@ final class Guest {
 
   boolean hasVmm() {
     return vmm != null;
+  }
+
+  Hotplug hotplug() {
+    return process().vmm().hotplug();
   }
 
   VmmProcess process() {

@@ -4,6 +4,7 @@ import dev.drover.agent.stored.Custody;
 import dev.drover.agent.stored.VmRecord;
 import dev.drover.agent.v1.Order;
 import dev.drover.agent.v1.VmReport;
+import dev.drover.transport.hardware.UserData;
 import dev.drover.transport.time.WireTime;
 import dev.drover.v1.GuestInfo;
 import dev.drover.v1.TransferProgress;
@@ -153,11 +154,9 @@ final class Ledger {
             .setStateReason(record.getStateReason())
             .setRuntime(record.getRuntime().toBuilder().setPid(record.getVmm().getPid()));
     if (record.getAssignment().getSpecRevision() > 0) {
-      VmSpec.Builder spec = record.getAssignment().getSpec().toBuilder();
-      if (spec.hasCloudInit()) {
-        spec.getCloudInitBuilder().clearUserData();
-      }
-      report.setSpec(spec).setSpecRevision(record.getAssignment().getSpecRevision());
+      report
+          .setSpec(UserData.removedFrom(record.getAssignment().getSpec()))
+          .setSpecRevision(record.getAssignment().getSpecRevision());
     }
     return (record.hasOrderError() ? report.setOrderError(record.getOrderError()) : report).build();
   }

@@ -29,8 +29,7 @@ public final class Changes {
   public static VmSpec resized(VmSpec spec, Resize resize) {
     VmSpec.Builder next = spec.toBuilder();
     if (resize.hasCpus()) {
-      next.setCpus(resize.getCpus());
-      leave(next, Leaving.Builder::clearCpus);
+      next = leave(spec, Leaving.Builder::clearCpus).toBuilder().setCpus(resize.getCpus());
     }
     if (resize.hasMemoryBytes()) {
       next.setMemoryBytes(resize.getMemoryBytes());
@@ -91,8 +90,7 @@ public final class Changes {
             .addAllDevices(except(id, spec.getDevicesList(), Device::getId))
             .setNoAgentVsock(spec.getNoAgentVsock() || id.equals(Devices.AGENT_VSOCK.getId()));
     List<String> others = except(id, spec.getLeaving().getDeviceIdsList(), each -> each);
-    leave(next, leaving -> leaving.clearDeviceIds().addAllDeviceIds(others));
-    return next.build();
+    return leave(next.build(), leaving -> leaving.clearDeviceIds().addAllDeviceIds(others));
   }
 
   /**
@@ -105,13 +103,10 @@ public final class Changes {
   }
 
   /** Changes what is leaving, which is absent when that is nothing. */
-  public static void leave(VmSpec.Builder spec, UnaryOperator<Leaving.Builder> change) {
+  public static VmSpec leave(VmSpec spec, UnaryOperator<Leaving.Builder> change) {
     Leaving leaving = change.apply(spec.getLeaving().toBuilder()).build();
-    if (leaving.equals(Leaving.getDefaultInstance())) {
-      spec.clearLeaving();
-    } else {
-      spec.setLeaving(leaving);
-    }
+    VmSpec.Builder next = spec.toBuilder().clearLeaving();
+    return (leaving.equals(Leaving.getDefaultInstance()) ? next : next.setLeaving(leaving)).build();
   }
 
   private static <T> List<T> except(String id, List<T> all, Function<T, String> idOf) {
