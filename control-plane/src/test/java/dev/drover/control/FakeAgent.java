@@ -32,7 +32,6 @@ import dev.drover.v1.Vm;
 import dev.drover.v1.VmSpec;
 import dev.drover.v1.VmmEvents;
 import io.grpc.Channel;
-import io.grpc.Context;
 import io.grpc.Server;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -192,7 +191,7 @@ final class FakeAgent {
   void store(List<String> digests) throws InterruptedException {
     blobs.addAll(digests);
     reportBlobs();
-    Context.ROOT.run(() -> afterStoring.accept(digests));
+    afterStoring.accept(digests);
     checkpoints.pass("stored");
   }
 

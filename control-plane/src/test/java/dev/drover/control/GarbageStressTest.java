@@ -16,6 +16,7 @@ import dev.drover.v1.Image;
 import dev.drover.v1.ImageFile;
 import dev.drover.v1.ListImagesRequest;
 import dev.drover.v1.Operation;
+import io.grpc.Context;
 import io.grpc.StatusRuntimeException;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -27,11 +28,13 @@ import java.util.Optional;
 import java.util.Queue;
 import java.util.Random;
 import java.util.Set;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -155,8 +158,8 @@ final class GarbageStressTest {
     // The narrowest window, which chance alone would seldom hit.
     host.afterStoring =
         digests -> {
-          cluster.collect(false);
-          if (!host.blobs.containsAll(digests)) {
+          Context.ROOT.run(() -> cluster.collect(false));
+          if (!host.blobs.containsAll(digests) && !isCalledOff(Context.current())) {
             violations.add(digests + " were taken before they could be recorded");
           }
         };
@@ -168,6 +171,13 @@ final class GarbageStressTest {
           }
         };
     return host;
+  }
+
+  /** Nobody records the blobs of a pull whose create was deleted. The host hears of that late. */
+  private static boolean isCalledOff(Context call) {
+    var cancelled = new CompletableFuture<Boolean>();
+    call.addListener(_ -> cancelled.complete(true), Runnable::run);
+    return cancelled.completeOnTimeout(false, 5, TimeUnit.SECONDS).join();
   }
 
   private void fetch(FakeAgent host, String digest) {
