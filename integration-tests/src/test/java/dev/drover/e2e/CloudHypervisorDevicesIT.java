@@ -144,10 +144,7 @@ class CloudHypervisorDevicesIT {
         "sharing", Device.newBuilder().setVsock(Vsock.newBuilder().setSocket(socket.toString())));
 
     assertThat(socket).exists();
-    eventually(
-        () ->
-            assertThat(guest.sh("echo through the new socket"))
-                .isEqualTo("through the new socket"));
+    assertThat(guest.await().sh("echo through the new socket")).isEqualTo("through the new socket");
   }
 
   /** With no such hardware at hand, Cloud Hypervisor must at least get as far as to look for it. */

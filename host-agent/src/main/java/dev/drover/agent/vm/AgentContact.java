@@ -6,9 +6,12 @@ import dev.drover.agent.guestagent.GuestWatch;
 import dev.drover.agent.guestagent.Reach;
 import dev.drover.agent.stored.Custody;
 import dev.drover.settings.TimeScale;
+import dev.drover.transport.hardware.Devices;
+import dev.drover.v1.Device;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.GuestInfo;
 import dev.drover.v1.Vm;
+import dev.drover.v1.VmSpec;
 import java.io.IOException;
 import java.util.List;
 import java.util.Optional;
@@ -87,9 +90,22 @@ final class AgentContact {
       return new Reach.Refused(
           ErrorReason.WRONG_STATE, "the VM is " + ledger.state() + "; " + advice);
     }
+    // qemu-guest-agent waits for ever on a connection whose device has gone, so it gets none.
+    if (isVsockLeaving()) {
+      return new Reach.Refused(
+          ErrorReason.NO_GUEST_AGENT,
+          "the vsock device that leads to the guest agent is being removed");
+    }
     return switchingOver || saving
         ? new Reach.Held()
         : new Reach.Open(ledger.record().getRuntime().getBootCount());
+  }
+
+  private boolean isVsockLeaving() {
+    VmSpec spec = ledger.spec();
+    return spec.getLeaving().getDeviceIdsList().stream()
+        .flatMap(id -> Devices.find(spec, ledger.record().getDriver(), id).stream())
+        .anyMatch(Device::hasVsock);
   }
 
   private Reach gone() {
