@@ -141,7 +141,7 @@ class LifecycleTest {
         case PAUSE -> record.setState(State.PAUSED);
         case RESUME -> record.setState(State.RUNNING);
         case FINISH_ORDER -> record.setGeneration(record.getGeneration() + 1);
-        case DELETE, RESTORE, FINISH_RESTORE, UNDO_RESTORE ->
+        case DELETE, RESTORE, FINISH_RESTORE, UNDO_RESTORE, CHANGE, DROP_LEAVING ->
             throw new AssertionError("nothing ordered " + action);
       }
     }
