@@ -73,12 +73,22 @@ abstract class Lab {
   Namespace guest(NetworkHost host, String vmId, Port port) throws IOException {
     host.connect(vmId, port);
     Namespace guest = keep(new Namespace());
-    host.namespace.start(
-        List.of(
-            "socat",
-            "TUN,tun-type=tap,iff-no-pi,tun-name=" + Port.tapOf(port.nic()),
-            "TUN,tun-type=tap,iff-no-pi,tun-name=nic"));
-    eventually().until(() -> host.namespace.succeeds("ip link set nic netns " + guest.name));
+    Process cable =
+        host.namespace.start(
+            List.of(
+                "socat",
+                "-d",
+                "-d",
+                "TUN,tun-type=tap,iff-no-pi,tun-name=" + Port.tapOf(port.nic()),
+                "TUN,tun-type=tap,iff-no-pi,tun-name=nic"));
+    // socat gives up if its device leaves before it has set that up.
+    assertThat(
+            cable
+                .inputReader()
+                .lines()
+                .anyMatch(line -> line.contains("starting data transfer loop")))
+        .isTrue();
+    host.namespace.run("ip link set nic netns " + guest.name);
     guest.run(
         """
         [ ! -d /proc/sys/net/ipv6 ] || ip link set nic addrgenmode none
