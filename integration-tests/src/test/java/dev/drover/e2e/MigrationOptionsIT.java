@@ -26,6 +26,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Iterator;
+import java.util.List;
 import java.util.Random;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -62,8 +63,8 @@ class MigrationOptionsIT {
               .cancelOperation(
                   CancelOperationRequest.newBuilder().setOperation(slow.getId()).build());
       assertThat(vms.outcome(slow).getState()).isEqualTo(Operation.State.CANCELLED);
-      migrate("--bandwidth", "100K", "--timeout", "2s").failed(1, "--timeout of 2s");
-      migrate("--max-downtime", "1ms").failed(1, "--max-downtime");
+      assertRolledBack(migrate("--bandwidth", "100K", "--timeout", "2s"), "--timeout of 2s");
+      assertRolledBack(migrate("--max-downtime", "1ms"), "--max-downtime");
       cluster.assertOnlyCopy(vms.get("web"));
       assertThat(vms.get("web").getHost()).isEqualTo("host-1");
       assertThat(console.run("echo $secret")).isEqualTo("kept");
@@ -131,7 +132,7 @@ class MigrationOptionsIT {
       assertThat(migrate("--dry-run").succeeded()).contains("'san' is there, with 32 MiB");
 
       // By then the destination's VMM has the disk open too.
-      migrate("--bandwidth", "100K", "--timeout", "3s").failed(1, "--timeout");
+      assertRolledBack(migrate("--bandwidth", "100K", "--timeout", "3s"), "--timeout");
       Operation done = vms.finish(vms.startMigration("web").next());
 
       assertThat(done.getMigration().getDiskBytes()).isLessThan(noise.length);
@@ -150,6 +151,16 @@ class MigrationOptionsIT {
     return cluster.drover(
         Stream.concat(Stream.of("vm", "migrate", "web"), Stream.of(options))
             .toArray(String[]::new));
+  }
+
+  /** Each phase is shown once, and then the cause. */
+  private static void assertRolledBack(Programs.Result result, String cause) {
+    List<String> lines = result.err().lines().toList();
+    assertThat(result.status()).isOne();
+    assertThat(lines).doesNotHaveDuplicates();
+    assertThat(lines.subList(0, lines.size() - 1))
+        .allMatch(line -> line.startsWith("host-1 -> host-2: "));
+    assertThat(lines.getLast()).startsWith("drover: ").contains(cause);
   }
 
   private Operation followTo(Phase phase, MigrateVmRequest.Builder request) {

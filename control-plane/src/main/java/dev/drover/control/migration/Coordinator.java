@@ -202,13 +202,11 @@ final class Coordinator {
     Phase storedPhase = Phase.PHASE_UNSPECIFIED;
     while (true) {
       SendResponse response = stream.expect("the migration's outcome");
-      // A source that only repeats its outcome has no counts, so the earlier ones stay.
-      MigrationProgress now =
-          progress.toBuilder()
-              .clearBytesPerSecond()
-              .clearExpectedPause()
-              .mergeFrom(response.getProgress())
-              .build();
+      // A source that is called again tells its earlier phases again, or only its outcome.
+      boolean isOld = response.getProgress().getPhaseValue() < progress.getPhaseValue();
+      MigrationProgress.Builder next =
+          progress.toBuilder().clearBytesPerSecond().clearExpectedPause();
+      MigrationProgress now = (isOld ? next : next.mergeFrom(response.getProgress())).build();
       if (response.hasOutcome()) {
         store.update(tx -> ledger.recordOutcome(tx, id, response.getOutcome(), now));
         return;
