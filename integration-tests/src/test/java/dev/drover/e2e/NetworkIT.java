@@ -26,6 +26,7 @@ import dev.drover.e2e.harness.Vms;
 import dev.drover.e2e.harness.WiredGuest;
 import dev.drover.transport.hardware.Devices;
 import dev.drover.v1.Device;
+import dev.drover.v1.Driver;
 import dev.drover.v1.ErrorReason;
 import dev.drover.v1.Network;
 import dev.drover.v1.Nic;
@@ -439,14 +440,16 @@ class NetworkIT {
 
   @Test
   @Order(19)
-  void aGuestThatRebootsWithItsFirstKernelArgumentsGetsItsPresentAddress() {
+  void aGuestThatRebootsAfterItsNicsHaveChangedGetsItsPresentAddress() {
     vms.attach("bob", nicOn(red));
     vms.detach("bob", "net0");
 
     bob.agent().reboot();
 
     rex.assertReaches("bob");
-    assertThat(bob.sh("cat /proc/cmdline")).contains("ip=" + bob.address());
+    assertThat(bob.sh("cat /proc/cmdline").contains("ip=" + bob.address()))
+        .as("only Cloud Hypervisor keeps its process, and so the first arguments")
+        .isEqualTo(cluster.driver() == Driver.CLOUD_HYPERVISOR);
     assertThat(bob.sh("ip address")).doesNotContain(bob.address());
   }
 

@@ -118,7 +118,7 @@ public final class Chore {
       ip link set dev "$device" mtu "$4"
       ip address add "$3" dev "$device"
       [ -z "$5" ] || ip route | grep -q ^default || ip route add default via "$5" dev "$device"
-      if [ -L /etc/resolv.conf ]; then
+      if [ -L /etc/resolv.conf ] && command -v resolvectl >/dev/null; then
         resolvectl dns "$device" "$6" && resolvectl domain "$device" "$7" || :
       elif [ "$1" != "$2" ] || [ ! -s /etc/resolv.conf ]; then
         others=$(grep -vsx -e "nameserver $6" -e "search $7" /etc/resolv.conf || :)

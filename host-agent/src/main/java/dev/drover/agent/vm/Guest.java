@@ -422,7 +422,14 @@ final class Guest {
   }
 
   void handle(GuestEvent event) throws IOException {
-    if (event == GuestEvent.REBOOTED) {
+    boolean wasChanged = ledger.record().getAssignment().getSpecRevision() > 0;
+    if (event == GuestEvent.REBOOTED && wasChanged && !driver.rebootsAfterChange()) {
+      boolean owed = ledger.state() != State.STOPPING;
+      consoles.all().forEach(ConsoleHub::drain);
+      kill();
+      recordLoss(Exit.POWERED_OFF, describe(event));
+      ledger.note(record -> record.setRebootOwed(owed));
+    } else if (event == GuestEvent.REBOOTED) {
       consoles.announce(Kind.REBOOTED, describe(event));
       ledger.note(record -> Transitions.booted(record.setStateReason(describe(event)), now()));
       if (driver.replacesConsolesAtReboot()) {

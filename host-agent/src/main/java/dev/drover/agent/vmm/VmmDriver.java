@@ -22,6 +22,11 @@ public interface VmmDriver {
   /** Returns whether console ports must be opened again after the guest reboots. */
   boolean replacesConsolesAtReboot();
 
+  /** Returns whether a guest can reboot in a VMM in which devices have come or gone. */
+  default boolean rebootsAfterChange() {
+    return true;
+  }
+
   /** Returns the command that starts a VMM. */
   List<String> command(Machine machine, Origin origin);
 

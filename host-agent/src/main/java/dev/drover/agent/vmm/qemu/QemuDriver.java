@@ -71,6 +71,12 @@ public final class QemuDriver implements VmmDriver {
     return false;
   }
 
+  /** Once it has lost one of several NICs, QEMU 7.2 jumps to a kernel that it has not loaded. */
+  @Override
+  public boolean rebootsAfterChange() {
+    return false;
+  }
+
   @Override
   public boolean replacesConsolesAtReboot() {
     return false;
